@@ -1,0 +1,1 @@
+"""From a clinical ECG back to the conduction of the ventricles."""

@@ -1,0 +1,1 @@
+"""From QRS duration and axis to diffusivities."""

@@ -1,0 +1,1 @@
+"""The files that a simulation or a calibration leaves."""

@@ -1,0 +1,1 @@
+"""Recipes, sampling and the stored training sets."""

@@ -1,0 +1,1 @@
+"""From a segmented heart and its conduction to a 12-lead ECG."""

@@ -1,0 +1,1 @@
+"""Files and generated shapes to a `Heart`."""

@@ -1,0 +1,1 @@
+"""A `Heart` and its `Conduction` to a `Beat`."""

@@ -1,0 +1,1 @@
+"""A `Heart` in a torso to a `LeadField`."""
