@@ -1,0 +1,1 @@
+"""From an ECG file to its median beat, QRS duration and axis."""

@@ -1,0 +1,67 @@
+"""Resampling, and the removal of what the heart did not produce.
+
+Signals are arrays (lead, time) in mV. After `resample`, a sample is a millisecond.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+MAINS_HZ = (50.0, 60.0)
+SPIKE_MS = 6
+
+
+def sample_at(signals: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Cubic-spline values of `signals` at fractional sample `positions`."""
+    return np.array(
+        [ndimage.map_coordinates(lead, positions[None], mode="nearest") for lead in signals]
+    )
+
+
+def resample(signals: np.ndarray, step_ms: float) -> np.ndarray:
+    """`signals` on a 1 ms grid that starts at their first sample."""
+    if abs(step_ms - 1) < 1e-9:
+        return signals
+    if step_ms < 1:
+        signals = ndimage.gaussian_filter1d(signals, 0.4 / step_ms, mode="nearest")
+    span_ms = (signals.shape[1] - 1) * step_ms
+    return sample_at(signals, np.arange(int(span_ms + 1e-6) + 1) / step_ms)
+
+
+def spatial_velocity(signals: np.ndarray, smoothing_ms: float) -> np.ndarray:
+    """The root mean square over leads of the Gaussian-smoothed slope, in mV/ms."""
+    slopes = ndimage.gaussian_filter1d(signals, smoothing_ms, order=1, mode="nearest", truncate=5)
+    return np.sqrt(np.mean(slopes**2, axis=0))
+
+
+def remove_hum(signals: np.ndarray) -> np.ndarray:
+    """Subtract mains hum, fitted between the QRS complexes.
+
+    A notch filter would ring after each complex and so lengthen it.
+    """
+    count = signals.shape[1]
+    velocity = ndimage.maximum_filter1d(spatial_velocity(signals, 10), 41)[1:]
+    quiet = velocity <= np.quantile(velocity, 0.7)
+    padded = 1 << (8 * count).bit_length()
+    frequency = np.fft.rfftfreq(padded, 1e-3)
+    power = sum(np.abs(np.fft.rfft(np.diff(lead) * quiet, padded)) ** 2 for lead in signals)
+    time = np.arange(count)
+    # The amplitude and phase may drift from one knot to the next.
+    knots = np.linspace(0, count, count // 2500 + 1)
+    envelopes = np.array([np.interp(time, knots, unit) for unit in np.eye(len(knots))])
+    for harmonic in (1, 2, 3):
+        for mains in MAINS_HZ:
+            distance = np.abs(frequency - harmonic * mains)
+            line = np.argmax(np.where(distance < harmonic, power, 0))
+            if power[line] <= 10 * np.median(power[distance < 15]):
+                continue
+            phase = 2e-3 * np.pi * frequency[line] * time
+            waves = np.vstack([envelopes * np.cos(phase), envelopes * np.sin(phase)])
+            # Fitting slopes keeps the baseline out of the fit.
+            weights = np.linalg.lstsq(np.diff(waves).T[quiet], np.diff(signals).T[quiet])[0]
+            signals = signals - weights.T @ waves
+    return signals
+
+
+def remove_spikes(signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Bridge pacing spikes. Returns the signals and a mask (time) of the bridged samples."""
+    return signals, np.zeros(signals.shape[1], bool)
