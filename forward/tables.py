@@ -6,7 +6,10 @@ import io
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
+
+import numpy as np
 
 from forward.errors import InputError, existing_file
 
@@ -105,3 +108,43 @@ def _find_delimiter(text: str) -> str:
         if 2 * share[mark] > len(lines) and not (mark == "," and 2 * spaced >= len(lines)):
             return mark
     return " "
+
+
+def read_columns(
+    path: str | Path, what: str, columns: Sequence[str], label: str | None = None
+) -> tuple[list[str], np.ndarray]:
+    """The text column `label`, if any, and the numeric `columns` (rows, k) of a table.
+
+    Headings match in any order and case, with or without a unit in brackets.
+    """
+    rows = read_rows(path, what)
+    wanted = [*columns, label] if label else list(columns)
+    headings = [[re.sub(r"\(.*\)|\[.*\]|[\s_-]", "", cell).lower() for cell in row] for row in rows]
+    keys = [name.replace("_", "") for name in wanted]
+    top = next((index for index, row in enumerate(headings) if set(keys) <= set(row)), None)
+    if top is None or top == len(rows) - 1:
+        header = ",".join(wanted[-1:] + wanted[:-1] if label else wanted)
+        raise InputError(f"{path} is not a usable {what}. Give the header {header} and rows below.")
+    if repeated := [name for name, key in zip(wanted, keys, strict=True) if headings[top].count(key) > 1]:
+        raise InputError(f"{path} has two columns named {repeated[0]}. Keep one.")
+    places = [headings[top].index(key) for key in keys]
+    labels, values = [], []
+    for number, row in enumerate(rows[top + 1 :], start=1):
+        if row[0].startswith("#"):
+            continue
+        cells = [row[place] if place < len(row) else "" for place in places]
+        if any(row[len(rows[top]) :]):
+            raise InputError(
+                f"{path}: row {number} under the header has more cells than the header. "
+                "Remove commas from inside numbers."
+            )
+        numbers = [parse_number(cell) for cell in cells[: len(columns)]]
+        for name, cell, value in zip(columns, cells, numbers, strict=False):
+            if value is None or not math.isfinite(value):
+                raise InputError(
+                    f"{path}: {name} in row {number} under the header is {cell[:20]!r}. "
+                    "Give a number."
+                )
+        labels.append(cells[-1] if label else "")
+        values.append(numbers)
+    return labels, np.array(values, dtype=float).reshape(-1, len(columns))

@@ -1,0 +1,35 @@
+"""Neighbours and distances among the nodes of a Cartesian grid."""
+
+from itertools import product
+
+import numpy as np
+from scipy import sparse
+
+FACES = np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1]])
+"""The six face directions. Direction `d ^ 1` is the opposite of `d`."""
+
+
+def neighbours(voxels: np.ndarray, offsets: np.ndarray = FACES) -> np.ndarray:
+    """(offsets, n) index of the node one offset away from each of `voxels` (n, 3), or -1."""
+    inside = voxels - voxels.min(axis=0) + 1
+    shape = inside.max(axis=0) + 2
+    strides = np.array([shape[1] * shape[2], shape[2], 1])
+    flat = inside @ strides
+    node_at = np.full(shape.prod(), -1, dtype=np.int32)
+    node_at[flat] = np.arange(len(voxels))
+    return node_at[flat + (offsets @ strides)[:, None]]
+
+
+def path_graph(voxels: np.ndarray, spacing_mm: float) -> sparse.csr_matrix:
+    """(n, n) lengths in mm of the edges from each node to its 26 neighbours."""
+    offsets = np.array([step for step in product((-1, 0, 1), repeat=3) if any(step)])
+    ends = neighbours(voxels, offsets).T
+    linked = ends >= 0
+    lengths = np.broadcast_to(spacing_mm * np.linalg.norm(offsets, axis=1), ends.shape)
+    starts = np.concatenate([[0], np.cumsum(linked.sum(axis=1))])
+    return sparse.csr_matrix((lengths[linked], ends[linked], starts), shape=(len(voxels),) * 2)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    """Scale (..., 3) vectors to length one. Zero stays zero."""
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)

@@ -1,0 +1,113 @@
+"""The ventricles on a Cartesian grid: where every reader ends and every solver starts."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Literal
+
+import numpy as np
+
+LAYER_MM = 3.0
+"""Thickness of the fast endocardial layers. One voxel would not be face-connected."""
+
+FIBRE_ANGLE_DEG = 70.0
+
+
+class Domain(IntEnum):
+    """The five domains of Zettinig et al. 2013. All but the first are fast layers."""
+
+    MYOCARDIUM = 0
+    LV_ENDOCARDIUM = 1
+    RV_ENDOCARDIUM = 2
+    LV_SEPTUM = 3
+    RV_SEPTUM = 4
+
+
+class Wall(IntEnum):
+    """Which wall a node belongs to, through its whole thickness."""
+
+    LV_FREE = 0
+    RV_FREE = 1
+    SEPTUM = 2
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Heart:
+    """Ventricular muscle as n nodes of a grid that is aligned with the heart.
+
+    In the heart frame, x points from the LV to the RV, y to the anterior wall and z from apex
+    to base, along the LV's long axis. Lengths are mm and vectors are in this frame.
+
+    Attributes:
+        spacing_mm: Distance between neighbouring nodes.
+        origin_mm: (3,) position of voxel (0, 0, 0).
+        level_set: (X, Y, Z) signed distance to the muscle's surface, negative inside.
+        envelope: (X, Y, Z) the same for muscle and cavities together.
+        voxels: (n, 3) grid index of each node.
+        depth_mm: (n, 2) distance from the LV and the RV endocardium.
+        transmural: (n,) 0 on the endocardium to 1 on the epicardium or the septum's RV side.
+        apicobasal: (n,) 0 at the apex to 1 at the base, by distance within the muscle.
+        wall: (n,) a `Wall`.
+        normals: (n, 3) unit vectors across the wall, towards the epicardium.
+        fibres: (n, 3) unit vectors.
+        fibre_angle_deg: Helix angle on the endocardium; its negative on the epicardium.
+        cavities_ml: (2,) volumes of the LV and the RV.
+        landmarks: (4, 3) LV apex, centre of the LV's base, centroids of the LV and RV cavities.
+        pose: (4, 4) rigid transform from the heart frame to the patient frame (LPS).
+        pose_source: Whether the pose came from the scanner or from the atlas.
+        warnings: What was repaired or assumed on the way here.
+    """
+
+    spacing_mm: float
+    origin_mm: np.ndarray
+    level_set: np.ndarray
+    envelope: np.ndarray
+    voxels: np.ndarray
+    depth_mm: np.ndarray
+    transmural: np.ndarray
+    apicobasal: np.ndarray
+    wall: np.ndarray
+    normals: np.ndarray
+    fibres: np.ndarray
+    fibre_angle_deg: float
+    cavities_ml: np.ndarray
+    landmarks: np.ndarray
+    pose: np.ndarray
+    pose_source: Literal["scanner", "atlas"]
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Heart({self.nodes} nodes at {self.spacing_mm:g} mm, {self.myocardium_ml:.0f} mL)"
+
+    @property
+    def nodes(self) -> int:
+        return len(self.voxels)
+
+    @property
+    def myocardium_ml(self) -> float:
+        return self.nodes * self.spacing_mm**3 / 1000
+
+    @property
+    def points(self) -> np.ndarray:
+        """(n, 3) node positions in the heart frame."""
+        return self.origin_mm + self.spacing_mm * self.voxels
+
+    @property
+    def domains(self) -> np.ndarray:
+        """(n,) the `Domain` of each node."""
+        layer = Domain.LV_ENDOCARDIUM + self.depth_mm.argmin(axis=1)
+        layer += (Domain.LV_SEPTUM - Domain.LV_ENDOCARDIUM) * (self.wall == Wall.SEPTUM)
+        return np.where(self.depth_mm.min(axis=1) < LAYER_MM, layer, 0).astype(np.int8)
+
+    def to_patient(self, points: np.ndarray) -> np.ndarray:
+        """Take (..., 3) positions from the heart frame to LPS."""
+        return points @ self.pose[:3, :3].T + self.pose[:3, 3]
+
+    def from_patient(self, points: np.ndarray) -> np.ndarray:
+        """Take (..., 3) positions from LPS to the heart frame."""
+        return (points - self.pose[:3, 3]) @ self.pose[:3, :3]
+
+    def with_fibre_angle(self, degrees: float) -> "Heart":
+        """The same heart with fibres from -`degrees` (epicardium) to +`degrees`."""
+        turn = np.radians(degrees - self.fibre_angle_deg) * (1 - 2 * self.transmural)[:, None]
+        fibres = np.cos(turn) * self.fibres + np.sin(turn) * np.cross(self.normals, self.fibres)
+        return replace(self, fibres=fibres, fibre_angle_deg=degrees)

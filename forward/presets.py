@@ -1,0 +1,65 @@
+"""The two configurations of the whole method."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from forward.errors import InputError
+from forward.tissue.relaxation import Scheme
+
+Diffusivities = tuple[float, float, float]
+"""cMyo, cLV and cRV in mm²/s."""
+
+
+@dataclass(frozen=True)
+class Preset:
+    """Every choice that a trained model depends on.
+
+    Attributes:
+        scheme: The lattice as published, or corrected for the grid.
+        pacing: Where activation starts.
+        conductor: The default volume conductor.
+        qrs_limits: How `calib.measure` finds the QRS complex.
+        diffusivity_range: What the training set covers, in mm²/s.
+        logarithmic: Whether diffusivities are sampled and regressed on a log scale.
+        scouts: F1 (normal), F2 (left block) and F3 (right block).
+    """
+
+    name: str
+    scheme: Scheme
+    pacing: Literal["durrer", "septum"]
+    conductor: str
+    qrs_limits: Literal["clinical", "paper"]
+    diffusivity_range: tuple[float, float]
+    logarithmic: bool
+    scouts: tuple[Diffusivities, Diffusivities, Diffusivities]
+
+
+PRESETS = {
+    "clinical": Preset(
+        name="clinical",
+        scheme="corrected",
+        pacing="durrer",
+        conductor="dipole",
+        qrs_limits="clinical",
+        diffusivity_range=(100, 8000),
+        logarithmic=True,
+        scouts=((600, 4000, 4000), (250, 300, 4000), (250, 4000, 300)),
+    ),
+    "paper": Preset(
+        name="paper",
+        scheme="published",
+        pacing="septum",
+        conductor="epicardial",
+        qrs_limits="paper",
+        diffusivity_range=(1000, 16000),
+        logarithmic=False,
+        scouts=((6000, 16000, 16000), (1000, 1200, 16000), (1000, 16000, 1200)),
+    ),
+}
+
+
+def get_preset(name: str) -> Preset:
+    """Look a preset up by name."""
+    if name not in PRESETS:
+        raise InputError(f"There is no preset {name!r}. Choose {' or '.join(PRESETS)}.")
+    return PRESETS[name]

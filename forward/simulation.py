@@ -1,0 +1,77 @@
+"""Simulate a patient's beats and their ECGs."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import tee
+
+import numpy as np
+import xarray as xr
+
+from forward.anatomy.heart import Wall
+from forward.patient import Patient
+from forward.tissue.conduction import Conduction
+from forward.tissue.lattice import Backend, Lattice
+from forward.tissue.problem import Beat
+from forward.tissue.relaxation import slowest_resolved
+from forward.torso.leads import lead_weights, make_ecg
+
+_LEAD_IN_MS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One depolarisation of a patient's ventricles.
+
+    Attributes:
+        conduction: What was simulated, with the sites filled in.
+        activation_ms: (n,) at each node of the heart; NaN where it never activated.
+        ecg: 12 leads in mV at 1 kHz, from 40 ms before time 0, from which the sites' onsets
+            count, to 30 ms after the last activation.
+        lv_delay_ms: Mean activation time of the LV free wall less that of the RV free wall.
+        warnings: About this beat; the patient has its own.
+    """
+
+    conduction: Conduction
+    activation_ms: np.ndarray
+    ecg: xr.DataArray
+    lv_delay_ms: float
+    warnings: tuple[str, ...]
+
+
+def simulate(patient: Patient, conduction: Conduction, *, backend: Backend = "auto") -> Simulation:
+    """Simulate one beat. The backend `auto` is JAX when there is a GPU, and otherwise `cpu`."""
+    return next(sweep(patient, [conduction], backend=backend))
+
+
+def sweep(
+    patient: Patient, conductions: Iterable[Conduction], *, backend: Backend = "auto"
+) -> Iterator[Simulation]:
+    """Simulate many beats of one patient in parallel, yielding them in order."""
+    lattice = Lattice(patient.heart, patient.lead_field.matrix, patient.preset.scheme, backend)
+    asked, run = tee(replace(c, sites=tuple(c.sites) or patient.sites) for c in conductions)
+    for conduction, beat in zip(asked, lattice.run(run), strict=True):
+        yield _describe(patient, conduction, beat)
+
+
+def _describe(patient: Patient, conduction: Conduction, beat: Beat) -> Simulation:
+    heart, activation = patient.heart, beat.activation_ms
+    leads = lead_weights(patient.lead_field.electrodes) @ beat.potentials_mv
+    leads = np.pad(leads, [(0, 0), (_LEAD_IN_MS, 0)])
+    ecg = make_ecg(leads, np.arange(leads.shape[1]) - _LEAD_IN_MS)
+
+    warnings = []
+    activated = np.isfinite(activation)
+    if silent := np.count_nonzero(~activated):
+        warnings.append(
+            f"{silent:,} of {heart.nodes:,} nodes ({silent / heart.nodes:.1%}) never activated. "
+            "Raise the lowest diffusivity, or check the anatomy."
+        )
+    slowest = min(conduction.c_myo, conduction.c_lv, conduction.c_rv)
+    if patient.preset.scheme == "corrected" and slowest < slowest_resolved(heart.spacing_mm):
+        warnings.append(
+            f"A {heart.spacing_mm:g} mm grid misjudges the speed of tissue below "
+            f"{slowest_resolved(heart.spacing_mm):.0f} mm²/s. Use a finer --spacing."
+        )
+    lv, rv = (activation[activated & (heart.wall == wall)] for wall in (Wall.LV_FREE, Wall.RV_FREE))
+    delay = float(lv.mean() - rv.mean()) if len(lv) and len(rv) else np.nan
+    return Simulation(conduction, activation, ecg, delay, tuple(warnings))

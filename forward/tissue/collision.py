@@ -1,0 +1,83 @@
+"""One time step at a node of the D3Q7 lattice, written once for both engines.
+
+A node has seven populations, whose sum is v: one that moves along each of `FACES`, with weight
+1/8, and last the one at rest, with weight 1/4. On each axis the difference of the two moving
+populations is a flux. The flux vector relaxes by the inverse of τ = I/2 + 4 D dt/dx², and the
+sum on each axis relaxes to v/4 at the even rate.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from forward.tissue.mitchell_schaeffer import (
+    STIMULUS_MS,
+    TAU_CLOSE,
+    TAU_IN,
+    TAU_OPEN,
+    TAU_OUT,
+    V_ACTIVATED,
+    V_GATE,
+)
+
+NEVER = 1e9
+"""The step of an event that has not happened."""
+
+TAIL_MS = 30
+"""A beat ends this long after its last activation, so that its ECG shows the ST level."""
+
+LONGEST_BEAT_MS = 600
+
+
+def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
+    """Build the update for any kind of array that has arithmetic, comparisons and `where`."""
+
+    def collide(
+        arrived: Any, state: Any, coefficients: Any, step: Any, dt: Any, moving_source: Any
+    ) -> Any:
+        """Return the seven outgoing populations and the new state.
+
+        `state` is v, h and the activation time in steps. `coefficients` are the rows of
+        `Problem.coefficients`.
+        """
+        east, west, north, south, up, down, rest = arrived
+        previous, gate, activation = state
+        fibre_x, fibre_y, fibre_z, cross_rate, even_rate, onset = coefficients
+
+        # Tissue that the wave reached first is refractory and ignores its stimulus.
+        held = (onset <= step) & (onset > step + 0.5 - STIMULUS_MS / dt) & (activation >= onset)
+        sum_x = where(held, 0.25, east + west)
+        sum_y = where(held, 0.25, north + south)
+        sum_z = where(held, 0.25, up + down)
+        v = sum_x + sum_y + sum_z + where(held, 0.25, rest)
+
+        crossing = where(held, step, step - (v - V_ACTIVATED) / (v - previous))
+        activation = where((v >= V_ACTIVATED) & (activation >= NEVER), crossing, activation)
+
+        source = v * (gate * v * (1.0 - v) * (dt / TAU_IN) - dt / TAU_OUT)
+        gate = gate + where(v < V_GATE, (1.0 - gate) * (dt / TAU_OPEN), gate * (-dt / TAU_CLOSE))
+
+        gained = 0.25 * (even_rate * v + moving_source * source)
+        sum_x = sum_x * (1.0 - even_rate) + gained
+        sum_y = sum_y * (1.0 - even_rate) + gained
+        sum_z = sum_z * (1.0 - even_rate) + gained
+
+        flux_x = where(held, 0.0, east - west)
+        flux_y = where(held, 0.0, north - south)
+        flux_z = where(held, 0.0, up - down)
+        along = fibre_x * flux_x + fibre_y * flux_y + fibre_z * flux_z
+        flux_x = flux_x * (1.0 - cross_rate) + along * fibre_x
+        flux_y = flux_y * (1.0 - cross_rate) + along * fibre_y
+        flux_z = flux_z * (1.0 - cross_rate) + along * fibre_z
+
+        leaving = (
+            0.5 * (sum_x + flux_x),
+            0.5 * (sum_x - flux_x),
+            0.5 * (sum_y + flux_y),
+            0.5 * (sum_y - flux_y),
+            0.5 * (sum_z + flux_z),
+            0.5 * (sum_z - flux_z),
+            v + source - (sum_x + sum_y + sum_z),
+        )
+        return leaving, (v, gate, activation)
+
+    return collide

@@ -1,0 +1,63 @@
+"""What every tissue model is given: three diffusivities, and where and when activation starts."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from forward.errors import InputError
+
+HIGHEST_DIFFUSIVITY = 50_000.0
+LATEST_ONSET_MS = 300.0
+
+
+@dataclass(frozen=True)
+class Site:
+    """A patch of one ventricle's fast layer that is stimulated for 1 ms.
+
+    Attributes:
+        ventricle: Whose endocardium the patch is on.
+        position_mm: LPS. The patch is centred on the nearest part of the layer.
+        onset_ms: When the stimulus starts.
+        radius_mm: The patch's radius. None paces that side of the whole septum.
+    """
+
+    ventricle: Literal["lv", "rv"]
+    position_mm: tuple[float, float, float]
+    onset_ms: float = 0.0
+    radius_mm: float | None = 5.0
+
+    def __post_init__(self) -> None:
+        if self.ventricle not in ("lv", "rv"):
+            raise InputError(f"A site is in the ventricle {self.ventricle!r}. Give 'lv' or 'rv'.")
+        if len(self.position_mm) != 3 or not all(map(math.isfinite, self.position_mm)):
+            raise InputError(f"A site is at {self.position_mm}. Give three numbers, LPS in mm.")
+        if not 0 <= self.onset_ms <= LATEST_ONSET_MS:
+            raise InputError(
+                f"A site starts at {self.onset_ms:g} ms. Give 0 to {LATEST_ONSET_MS:g} ms."
+            )
+        if self.radius_mm is not None and not self.radius_mm > 0:
+            raise InputError(f"A site's radius is {self.radius_mm:g} mm. Give a positive one.")
+
+
+@dataclass(frozen=True)
+class Conduction:
+    """Diffusivities along the fibre in mm²/s, and the sites where activation starts.
+
+    Attributes:
+        c_myo: Of the working myocardium.
+        c_lv, c_rv: Of the fast layers that stand for each ventricle's Purkinje network.
+        sites: By default, the pacing of the patient's preset.
+    """
+
+    c_myo: float
+    c_lv: float
+    c_rv: float
+    sites: tuple[Site, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("c_myo", "c_lv", "c_rv"):
+            if not 0 < (value := getattr(self, name)) <= HIGHEST_DIFFUSIVITY:
+                raise InputError(
+                    f"The diffusivity {name} is {value:g}. Give a positive number of mm²/s, at "
+                    f"most {HIGHEST_DIFFUSIVITY:,.0f}; healthy muscle has about 400."
+                )

@@ -1,0 +1,63 @@
+"""Run beats with the numba kernel, on every core."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from forward.threads import map_on_threads, numba_threads
+from forward.tissue import kernel
+from forward.tissue.collision import LONGEST_BEAT_MS, NEVER
+from forward.tissue.lanes import WIDTH
+from forward.tissue.mitchell_schaeffer import SPAN_MV
+from forward.tissue.problem import Beat, Problem
+from forward.tissue.tiles import aligned, make_tiles
+
+
+class CpuEngine:
+    """The lattice on `voxels` (n, 3), seen through `lead_field` (electrodes, n)."""
+
+    def __init__(self, voxels: np.ndarray, lead_field: np.ndarray) -> None:
+        self._tiles = make_tiles(voxels)
+        self._lead_field = self._tiles.pack(SPAN_MV * lead_field)
+        at_rest = np.broadcast_to([[0.0], [1.0], [NEVER]], (3, len(voxels)))
+        # Lanes without a node count as activated long ago, so they never hold a tile back.
+        self._at_rest = self._tiles.pack(at_rest, fill=[0, 1, -NEVER])
+
+    def run(self, problems: Iterable[Problem]) -> Iterator[Beat]:
+        """Give each thread its own beats, or share a lone beat among the threads."""
+        return map_on_threads(self._beat, problems)
+
+    def _beat(self, problem: Problem) -> Beat:
+        band = self._band(problem)
+        time_ms = 0
+        with numba_threads() as threads:
+            while time_ms < (end_ms := problem.end_ms(kernel.latest_activation(band))):
+                kernel.advance(band, time_ms, end_ms, threads)
+                time_ms = end_ms
+        activation = band.state[self._tiles.tile, kernel.ACTIVATION, self._tiles.lane]
+        return problem.beat(activation, band.potentials)
+
+    def _band(self, problem: Problem) -> kernel.Band:
+        tiles = self._tiles
+        count, electrodes, _ = self._lead_field.shape
+        phase = np.full(count, kernel.ASLEEP, dtype=np.uint8)
+        phase[tiles.tile[problem.coefficients[5] < NEVER]] = kernel.ACTIVE
+        state = aligned(self._at_rest.shape)
+        state[:] = self._at_rest
+        return kernel.Band(
+            populations=aligned((2, count, 7, WIDTH)),
+            state=state,
+            coefficients=tiles.pack(problem.coefficients, fill=[0, 0, 0, 1, 1, NEVER]),
+            beyond=tiles.beyond,
+            links=tiles.links.copy(),
+            exits=tiles.exits,
+            phase=phase,
+            reached=np.zeros(count, dtype=np.uint16),
+            announced=np.zeros(count, dtype=np.uint16),
+            active=np.zeros(count, dtype=np.int32),
+            lead_field=self._lead_field,
+            sums=aligned((kernel.PARTS, electrodes, WIDTH)),
+            potentials=np.zeros((LONGEST_BEAT_MS + 1, electrodes)),
+            steps_per_ms=problem.steps_per_ms,
+            moving_source=problem.moving_source,
+        )

@@ -1,0 +1,214 @@
+"""The compiled CPU kernel, which runs the lattice only on the tiles near the front.
+
+A tile sleeps until the foot of the wave reaches one of its faces. Once it and its neighbours
+have settled on the plateau, its links are closed and its nodes follow the membrane equation
+alone, once per millisecond.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit, prange
+
+from forward.tissue.collision import NEVER, make_collision
+from forward.tissue.lanes import from_bits, load, look, store, to_bits, where
+from forward.tissue.mitchell_schaeffer import TAU_CLOSE, TAU_IN, TAU_OUT
+
+ASLEEP, ACTIVE, PLATEAU = 0, 1, 2
+POTENTIAL, GATE, ACTIVATION = 0, 1, 2
+
+PARTS = 16
+"""The ECG is summed in this many parts, so that it does not depend on the number of threads."""
+
+_FOOT = 1e-3
+_SETTLE_MS = 3.0
+_GATE_DECAY_PER_MS = math.exp(-1 / TAU_CLOSE)
+
+
+class Band(NamedTuple):
+    """Everything that one beat reads and writes, for T tiles and E electrodes."""
+
+    populations: np.ndarray  # (2, T, 7, WIDTH) after collision, on even and odd steps
+    state: np.ndarray  # (T, 3, WIDTH)
+    coefficients: np.ndarray  # (T, 6, WIDTH)
+    beyond: np.ndarray  # (T, 6), as in Tiles
+    links: np.ndarray  # (T, 6), closed as neighbours reach the plateau
+    exits: np.ndarray  # (T, 6)
+    phase: np.ndarray  # (T,) ASLEEP, ACTIVE or PLATEAU
+    reached: np.ndarray  # (T,) a bit for each lane that the foot of the wave is in
+    announced: np.ndarray  # (T,) the bits of `reached` that have woken their neighbours
+    active: np.ndarray  # (T,) room for the list of active tiles
+    lead_field: np.ndarray  # (T, E, WIDTH)
+    sums: np.ndarray  # (PARTS, E, WIDTH)
+    potentials: np.ndarray  # (time, E)
+    steps_per_ms: int
+    moving_source: float
+
+
+_collide = njit(forceinline=True, error_model="numpy")(make_collision(where))
+
+
+@njit(inline="always")
+def _arriving(old: np.ndarray, beyond: np.ndarray, links: np.ndarray, tile: int, face: int) -> Any:
+    """The population that comes in through `face`; at a wall, the one that left through it."""
+    inward = face ^ 1
+    seen = look(load(old, (tile, inward)), load(old, (beyond[tile, face], inward)), face)
+    return where(from_bits(links[tile, face]), seen, load(old, (tile, face)))
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _step(band: Band, first: int, last: int, step: int) -> None:
+    old, new = band.populations[step & 1], band.populations[1 - (step & 1)]
+    state, rates, beyond, links = band.state, band.coefficients, band.beyond, band.links
+    active, reached, dt = band.active, band.reached, 1 / band.steps_per_ms
+    for position in range(first, last):
+        tile = active[position]
+        arrived = (
+            _arriving(old, beyond, links, tile, 1),
+            _arriving(old, beyond, links, tile, 0),
+            _arriving(old, beyond, links, tile, 3),
+            _arriving(old, beyond, links, tile, 2),
+            _arriving(old, beyond, links, tile, 5),
+            _arriving(old, beyond, links, tile, 4),
+            load(old, (tile, 6)),
+        )
+        before = (load(state, (tile, 0)), load(state, (tile, 1)), load(state, (tile, 2)))
+        coefficients = (
+            load(rates, (tile, 0)),
+            load(rates, (tile, 1)),
+            load(rates, (tile, 2)),
+            load(rates, (tile, 3)),
+            load(rates, (tile, 4)),
+            load(rates, (tile, 5)),
+        )
+        leaving, after = _collide(arrived, before, coefficients, step, dt, band.moving_source)
+        for row in range(7):
+            store(new, (tile, row), leaving[row])
+        for row in range(3):
+            store(state, (tile, row), after[row])
+        reached[tile] = to_bits(after[POTENTIAL] > _FOOT)
+
+
+@njit(cache=True, nogil=True)
+def _wake(band: Band, count: int) -> int:
+    """Append the tiles that the wave is about to enter to the active list."""
+    active, phase, reached, announced = band.active, band.phase, band.reached, band.announced
+    for position in range(count):
+        tile = active[position]
+        if reached[tile] == announced[tile]:
+            continue
+        announced[tile] = reached[tile]
+        for face in range(6):
+            other = band.beyond[tile, face]
+            if reached[tile] & band.exits[tile, face] and phase[other] == ASLEEP:
+                phase[other] = ACTIVE
+                active[count] = other
+                count += 1
+    return count
+
+
+@njit(inline="always")
+def _borders_front(band: Band, tile: int, face: int, settled_before: float) -> bool:
+    own = load(band.state, (tile, ACTIVATION))
+    seen = look(own, load(band.state, (band.beyond[tile, face], ACTIVATION)), face)
+    return to_bits(seen > settled_before) & band.exits[tile, face] != 0
+
+
+@njit(cache=True, nogil=True)
+def _retire(band: Band, step: int) -> int:
+    """Move settled tiles to the plateau, and list the active ones in memory order."""
+    settled_before = step - _SETTLE_MS * band.steps_per_ms
+    count = 0
+    for tile in range(len(band.phase)):
+        if band.phase[tile] != ACTIVE:
+            continue
+        if (
+            to_bits(load(band.state, (tile, ACTIVATION)) > settled_before)
+            or _borders_front(band, tile, 0, settled_before)
+            or _borders_front(band, tile, 1, settled_before)
+            or _borders_front(band, tile, 2, settled_before)
+            or _borders_front(band, tile, 3, settled_before)
+            or _borders_front(band, tile, 4, settled_before)
+            or _borders_front(band, tile, 5, settled_before)
+        ):
+            band.active[count] = tile
+            count += 1
+            continue
+        band.phase[tile] = PLATEAU
+        for face in range(6):
+            if band.exits[tile, face]:
+                other = band.beyond[tile, face]
+                band.links[other, face ^ 1] &= ~band.exits[other, face ^ 1]
+    return count
+
+
+@njit(cache=True, nogil=True)
+def _sample(band: Band, part: int) -> None:
+    """Age one part's plateau by a millisecond, and sum its share of the electrode potentials."""
+    state, lead_field, sums, phase = band.state, band.lead_field, band.sums, band.phase
+    sums[part] = 0
+    for tile in range(len(phase) * part // PARTS, len(phase) * (part + 1) // PARTS):
+        if phase[tile] == ASLEEP:
+            continue
+        v = load(state, (tile, POTENTIAL))
+        if phase[tile] == PLATEAU:
+            gate = load(state, (tile, GATE)) * _GATE_DECAY_PER_MS
+            rate = v * (gate * v * (1.0 - v) * (1 / TAU_IN) - 1 / TAU_OUT)
+            stiffness = gate * v * (3.0 * v - 2.0) * (1 / TAU_IN) + 1 / TAU_OUT
+            # Linearly implicit, because the step is three times τ_in.
+            v = v + rate / (1.0 + where(stiffness > 0.0, stiffness, 0.0))
+            store(state, (tile, POTENTIAL), v)
+            store(state, (tile, GATE), gate)
+        for electrode in range(lead_field.shape[1]):
+            total = load(sums, (part, electrode)) + load(lead_field, (tile, electrode)) * v
+            store(sums, (part, electrode), total)
+
+
+@njit(cache=True, nogil=True, parallel=True)
+def _step_on_threads(band: Band, count: int, step: int, threads: int) -> None:
+    for thread in prange(threads):
+        _step(band, count * thread // threads, count * (thread + 1) // threads, step)
+
+
+@njit(cache=True, nogil=True, parallel=True)
+def _sample_on_threads(band: Band) -> None:
+    for part in prange(PARTS):
+        _sample(band, np.int64(part))
+
+
+@njit(cache=True, nogil=True)
+def advance(band: Band, start_ms: int, stop_ms: int, threads: int) -> int:
+    """Fill `potentials[start_ms + 1 : stop_ms + 1]`, and return the number of tile updates."""
+    updates = 0
+    for time in range(start_ms, stop_ms):
+        first_step = time * band.steps_per_ms
+        count = _retire(band, first_step)
+        for step in range(first_step, first_step + band.steps_per_ms):
+            if threads > 1 and count > 64 * threads:
+                _step_on_threads(band, count, step, threads)
+            else:
+                _step(band, 0, count, step)
+            updates += count
+            count = _wake(band, count)
+        if threads > 1:
+            _sample_on_threads(band)
+        else:
+            for part in range(PARTS):
+                _sample(band, part)
+        for part, electrode, lane in np.ndindex(band.sums.shape):
+            band.potentials[time + 1, electrode] += band.sums[part, electrode, lane]
+    return updates
+
+
+@njit(cache=True, nogil=True)
+def latest_activation(band: Band) -> float:
+    """The step at which a node last activated, or -1."""
+    latest = -1.0
+    for tile in range(len(band.phase)):
+        if band.phase[tile] != ASLEEP:
+            steps = load(band.state, (tile, ACTIVATION))
+            if to_bits((steps > latest) & (steps < NEVER)):
+                for step in band.state[tile, ACTIVATION]:
+                    latest = step if latest < step < NEVER else latest
+    return latest

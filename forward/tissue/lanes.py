@@ -1,0 +1,167 @@
+"""Sixteen float32 values as one numba value, so that a kernel is written as vector arithmetic.
+
+LLVM's own vectoriser cannot find the shuffles that streaming inside a tile needs. These types
+are plain LLVM vectors, which it splits to fit whatever registers the processor has.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+TILE = (4, 2, 2)
+"""Nodes along x, y and z in one vector. Lanes run through a tile in C order."""
+
+WIDTH = 16
+_STRIDES = (TILE[1] * TILE[2], TILE[2], 1)
+_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
+
+
+class _Vector(types.Type):
+    pass
+
+
+_lanes, _mask = _Vector("Lanes"), _Vector("LaneMask")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS if kind == _lanes else _FLAGS)
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    indices = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order)
+    return builder.shuffle_vector(first, second, indices)
+
+
+def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind in (_lanes, _mask):
+        return value
+    scalar = context.cast(builder, value, kind, types.float32)
+    first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * WIDTH)
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind, index_kinds = signature.args[:2]
+    array = context.make_array(kind)(context, builder, arguments[0])
+    parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index_kinds, strict=True)
+    index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
+    index.append(context.get_constant(types.intp, 0))
+    first = cgutils.get_item_pointer(context, builder, kind, array, index)
+    return builder.bitcast(first, _FLOATS.as_pointer())
+
+
+def _holds_lanes(array: Any, index: Any) -> bool:
+    return array.dtype == types.float32 and array.layout == "C" and array.ndim == len(index) + 1
+
+
+@intrinsic
+def load(_: Any, array: Any, index: Any) -> Any:
+    """`array[*index, :]` of a C-ordered float32 array whose last axis has `WIDTH` entries."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments), align=4, typ=_FLOATS)
+
+    return (_lanes(array, index), emit) if _holds_lanes(array, index) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, index: Any, value: Any) -> Any:
+    """`array[*index, :] = value`, the inverse of `load`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
+
+    return (types.void(array, index, _lanes), emit) if _holds_lanes(array, index) else None
+
+
+@intrinsic
+def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """Choose lane by lane. Either alternative may be a number."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pairs = zip(arguments, signature.args, strict=True)
+        return builder.select(*(_broadcast(context, builder, *pair) for pair in pairs))
+
+    return _lanes(_mask, chosen, otherwise), emit
+
+
+@intrinsic
+def to_bits(_: Any, mask: Any) -> Any:
+    """A comparison's result as an integer with bit i for lane i."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], ir.IntType(WIDTH))
+
+    return types.uint16(_mask), emit
+
+
+@intrinsic
+def from_bits(_: Any, bits: Any) -> Any:
+    """The inverse of `to_bits`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.bitcast(arguments[0], _FLAGS)
+
+    return _mask(types.uint16), emit
+
+
+@intrinsic(prefer_literal=True)
+def look(_: Any, own: Any, beyond: Any, face: Any) -> Any:
+    """What each node sees one step along `FACES[face]`; `beyond` is the next tile that way."""
+    if not isinstance(face, types.IntegerLiteral):
+        return None
+    axis, backwards = divmod(face.literal_value, 2)
+    size, stride = TILE[axis], _STRIDES[axis]
+    order = []
+    for lane in range(WIDTH):
+        here = lane // stride % size
+        there = here + (-1 if backwards else 1)
+        order.append(lane + (there % size - here) * stride + (0 if 0 <= there < size else WIDTH))
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _shuffle(builder, arguments[0], arguments[1], order)
+
+    return _lanes(_lanes, _lanes, face), emit
+
+
+def _define(operation: Any, result: Any, instruction: Callable[..., Any]) -> None:
+    @intrinsic
+    def apply(_: Any, left: Any, right: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pairs = zip(arguments, signature.args, strict=True)
+            return instruction(builder, *(_broadcast(context, builder, *pair) for pair in pairs))
+
+        return result(left, right), emit
+
+    @overload(operation, jit_options={"forceinline": True})
+    def _(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+        if isinstance(left, _Vector) or isinstance(right, _Vector):
+            return lambda left, right: apply(left, right)
+        return None
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, left, right: getattr(builder, name)(left, right, flags=("contract",))
+
+
+def _comparison(symbol: str) -> Callable[..., Any]:
+    return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
+
+
+_define(operator.add, _lanes, _arithmetic("fadd"))
+_define(operator.sub, _lanes, _arithmetic("fsub"))
+_define(operator.mul, _lanes, _arithmetic("fmul"))
+_define(operator.truediv, _lanes, _arithmetic("fdiv"))
+_define(operator.lt, _mask, _comparison("<"))
+_define(operator.le, _mask, _comparison("<="))
+_define(operator.gt, _mask, _comparison(">"))
+_define(operator.ge, _mask, _comparison(">="))
+_define(operator.and_, _mask, ir.IRBuilder.and_)

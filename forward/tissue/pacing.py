@@ -1,0 +1,74 @@
+"""The standard sets of sites, and the nodes that a site stimulates."""
+
+import numpy as np
+
+from forward.anatomy.heart import LAYER_MM, Heart, Wall
+from forward.errors import InputError
+from forward.tissue.conduction import Site
+
+_FURTHEST_SITE_MM = 20.0
+
+# Ventricle; angle about its long axis, from the LV-to-RV direction towards the anterior wall;
+# height as a share of its length from the apex; onset in ms.
+_DURRER = (
+    ("lv", 95.0, 0.68, 0.0),  # high on the anterior wall, beside the septum
+    ("lv", 0.0, 0.50, 0.0),  # mid-septum
+    ("lv", -85.0, 0.33, 0.0),  # on the posterior wall, beside the septum
+    ("rv", 25.0, 0.35, 7.0),  # at the foot of the anterior papillary muscle
+)
+
+
+def durrer_sites(heart: Heart) -> tuple[Site, ...]:
+    """The early sites of the normal human heart (Durrer et al. 1970)."""
+    sites = []
+    for ventricle, angle_deg, height, onset_ms in _DURRER:
+        lining = _layer(heart, ventricle, 0.75 * LAYER_MM)
+        if ventricle == "rv":
+            lining &= heart.wall == Wall.RV_FREE
+        points = heart.points[lining]
+        low, high = np.percentile(points[:, 2], [0.2, 98])
+        x, y, _ = (points - heart.landmarks[2]).T
+        turn = np.angle((x + 1j * y) * np.exp(-1j * np.radians(angle_deg)))
+        miss = np.hypot(turn * np.hypot(x, y), points[:, 2] - low - height * (high - low))
+        # A weighted mean, so that the site does not jump from node to node with the grid.
+        weights = np.exp(-((miss - miss.min()) ** 2) / 8)
+        position = heart.to_patient(np.average(points, axis=0, weights=weights))
+        sites.append(Site(ventricle, tuple(position.tolist()), onset_ms))  # type: ignore[arg-type]
+    return tuple(sites)
+
+
+def septal_sites(heart: Heart) -> tuple[Site, ...]:
+    """Both sides of the whole septum at once (Zettinig et al. 2013)."""
+    sites = []
+    for ventricle in ("lv", "rv"):
+        centre = heart.points[_layer(heart, ventricle) & (heart.wall == Wall.SEPTUM)].mean(axis=0)
+        sites.append(Site(ventricle, tuple(heart.to_patient(centre).tolist()), 0.0, None))
+    return tuple(sites)
+
+
+def stimulus_onsets(heart: Heart, sites: tuple[Site, ...]) -> np.ndarray:
+    """(n,) when each node is first stimulated, in ms; infinite if it never is."""
+    onsets = np.full(heart.nodes, np.inf)
+    for site in sites:
+        nodes = np.flatnonzero(_layer(heart, site.ventricle))
+        if site.radius_mm is None:
+            nodes = nodes[heart.wall[nodes] == Wall.SEPTUM]
+        else:
+            points = heart.origin_mm + heart.spacing_mm * heart.voxels[nodes]
+            centre = heart.from_patient(np.array(site.position_mm))
+            distance = np.linalg.norm(points - centre, axis=1)
+            if distance.min() > _FURTHEST_SITE_MM:
+                raise InputError(
+                    f"A site is {distance.min():.0f} mm from the {site.ventricle.upper()} "
+                    "endocardium. Give its position in the patient's frame, LPS in mm."
+                )
+            if distance.min() > heart.spacing_mm:
+                distance = np.linalg.norm(points - points[distance.argmin()], axis=1)
+            nodes = nodes[distance <= max(site.radius_mm, distance.min())]
+        onsets[nodes] = np.minimum(onsets[nodes], site.onset_ms)
+    return onsets
+
+
+def _layer(heart: Heart, ventricle: str, depth_mm: float = LAYER_MM) -> np.ndarray:
+    own, other = heart.depth_mm.T if ventricle == "lv" else heart.depth_mm.T[::-1]
+    return (own < max(depth_mm, heart.spacing_mm)) & (own <= other)
