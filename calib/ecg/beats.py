@@ -3,9 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from calib.ecg.filters import spatial_velocity
+from calib.ecg.filters import smooth
 
-BEFORE_MS, AFTER_MS = 300, 500
 REFRACTORY_MS = 200
 # Complexes are compared this far to each side of their centres, and shifted by up to SHIFT_MS.
 MATCH_MS, SHIFT_MS = 80, 50
@@ -15,10 +14,10 @@ SAME_SHAPE = 0.85
 def find_beats(signals: np.ndarray) -> np.ndarray:
     """The samples at the centres of the QRS complexes."""
     # Taking out the slow part of each slope leaves little of the T waves.
-    fast = signals - ndimage.gaussian_filter1d(signals, 20, mode="nearest")
+    fast = signals - smooth(signals, 20)
     # No one lead may outvote the rest with its artefacts.
-    slopes = np.abs(ndimage.gaussian_filter1d(fast, 4, order=1, mode="nearest"))
-    slopes = ndimage.gaussian_filter1d(slopes, 25)
+    slopes = np.abs(smooth(fast, 4, order=1))
+    slopes = smooth(slopes, 25)
     strength = np.median(slopes / np.quantile(slopes, 0.98, axis=1, keepdims=True).clip(1e-12), 0)
     crest = strength == ndimage.maximum_filter1d(strength, 2 * REFRACTORY_MS + 1)
     # Even at 30 beats a minute, every two seconds hold a complex.
@@ -30,17 +29,21 @@ def find_beats(signals: np.ndarray) -> np.ndarray:
 def dominant_beats(signals: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """The centres of the whole complexes that have the commonest shape, aligned with each other."""
     reach = MATCH_MS + SHIFT_MS
-    centres = centres[(centres >= reach) & (centres < signals.shape[1] - reach)]
-    if len(centres) < 2:
-        return centres
-    slopes = ndimage.gaussian_filter1d(signals, 4, order=1, mode="nearest")
+    whole = (centres >= reach) & (centres < signals.shape[1] - reach)
+    if whole.sum() < 2:
+        return centres[whole]
+    # A beat's vote is the pause before it, so premature beats lose even when they are as many.
+    pauses = np.diff(centres)
+    votes = np.append(np.median(pauses), pauses)[whole]
+    centres = centres[whole]
+    slopes = smooth(signals, 4, order=1)
     # A noisy lead gets less say in what counts as the same shape.
     noise = np.median(np.abs(slopes), axis=1, keepdims=True)
     slopes = slopes / np.maximum(noise, np.median(noise)).clip(1e-3 * np.abs(slopes).max())
     wide = _windows(slopes, centres, reach, reach)
     candidates = wide[:: len(wide) // 30 + 1, :, SHIFT_MS:-SHIFT_MS]
     likeness, shifts = _match(wide, candidates)
-    best = np.argmax(np.sum(likeness * (likeness > SAME_SHAPE), axis=1))
+    best = np.argmax((likeness * (likeness > SAME_SHAPE)) @ votes)
     alike = likeness[best] > SAME_SHAPE
     aligned = centres[alike] + shifts[best, alike]
     template = np.median(_windows(slopes, aligned, MATCH_MS, MATCH_MS), axis=0)
@@ -48,21 +51,24 @@ def dominant_beats(signals: np.ndarray, centres: np.ndarray) -> np.ndarray:
     return (centres + shifts[0])[likeness[0] >= min(SAME_SHAPE, likeness.max())]
 
 
-def median_beat(signals: np.ndarray, centres: np.ndarray, rest_ms: int | None = None) -> np.ndarray:
-    """The median of the beats at `centres`, from BEFORE_MS before them to AFTER_MS after.
+def beat_window(centres: np.ndarray) -> tuple[int, int]:
+    """How many ms before and after its centre a beat reaches without meeting its neighbours."""
+    cycle = np.median(np.diff(centres)) if len(centres) > 1 else np.inf
+    return int(np.clip(cycle / 2, 220, 300)), int(np.clip(cycle - 130, 150, 500))
 
-    `rest_ms` is a time from the centre at which the ventricles rest. The baseline is drawn through
-    that point of each beat. Without it, each beat only loses its mean level about the centre.
-    """
-    beats = _windows(signals, centres, BEFORE_MS, AFTER_MS)
-    if rest_ms is None or len(centres) < 2:
-        level = beats[..., BEFORE_MS - MATCH_MS : BEFORE_MS + MATCH_MS].mean(-1, keepdims=True)
-        return np.median(beats - level, axis=0)
-    knots = centres + rest_ms
+
+def median_beat(signals: np.ndarray, centres: np.ndarray, window: tuple[int, int]) -> np.ndarray:
+    """The median of the beats at `centres`, each less its mean level about the centre."""
+    beats = _windows(signals, centres, *window)
+    levels = _windows(signals, centres, MATCH_MS, MATCH_MS).mean(axis=-1, keepdims=True)
+    return np.median(beats - levels, axis=0)
+
+
+def remove_baseline(signals: np.ndarray, knots: np.ndarray) -> np.ndarray:
+    """Subtract straight lines between the levels at `knots`, samples in the PR segments."""
     levels = _windows(signals, knots, 5, 5).mean(axis=-1)
     time = np.arange(signals.shape[1])
-    baseline = np.array([np.interp(time, knots, lead) for lead in levels.T])
-    return np.median(beats - _windows(baseline, centres, BEFORE_MS, AFTER_MS), axis=0)
+    return signals - np.array([np.interp(time, knots, lead) for lead in levels.T])
 
 
 def _windows(signals: np.ndarray, centres: np.ndarray, before: int, after: int) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 MAINS_HZ = (50.0, 60.0)
-SPIKE_MS = 6
+# A pacing spike and the amplifier's recovery from it.
+SPIKE_BEFORE_MS, SPIKE_AFTER_MS = 3, 8
 
 
 def sample_at(signals: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -27,10 +28,19 @@ def resample(signals: np.ndarray, step_ms: float) -> np.ndarray:
     return sample_at(signals, np.arange(int(span_ms + 1e-6) + 1) / step_ms)
 
 
-def spatial_velocity(signals: np.ndarray, smoothing_ms: float) -> np.ndarray:
-    """The root mean square over leads of the Gaussian-smoothed slope, in mV/ms."""
-    slopes = ndimage.gaussian_filter1d(signals, smoothing_ms, order=1, mode="nearest", truncate=5)
-    return np.sqrt(np.mean(slopes**2, axis=0))
+def smooth(signals: np.ndarray, width_ms: float, order: int = 0) -> np.ndarray:
+    """`signals`, or their derivative of this `order`, under a Gaussian of SD `width_ms`."""
+    return ndimage.gaussian_filter1d(signals, width_ms, order=order, mode="nearest", truncate=6)
+
+
+def root_mean_square(signals: np.ndarray) -> np.ndarray:
+    """The root mean square over leads."""
+    return np.sqrt(np.mean(signals**2, axis=0))
+
+
+def spatial_velocity(signals: np.ndarray, width_ms: float) -> np.ndarray:
+    """The root mean square over leads of the smoothed slope, in mV/ms."""
+    return root_mean_square(smooth(signals, width_ms, order=1))
 
 
 def remove_hum(signals: np.ndarray) -> np.ndarray:
@@ -63,5 +73,28 @@ def remove_hum(signals: np.ndarray) -> np.ndarray:
 
 
 def remove_spikes(signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Bridge pacing spikes. Returns the signals and a mask (time) of the bridged samples."""
-    return signals, np.zeros(signals.shape[1], bool)
+    """Bridge pacing spikes with straight lines. Also returns the mask (time) of bridged samples.
+
+    A spike has an edge that smoothing flattens far more than it does the slopes of a QRS complex.
+    """
+    edge = root_mean_square(np.diff(signals, prepend=signals[:, :1]))
+    velocity = spatial_velocity(signals, 6)
+    found = (
+        (edge > 5 * ndimage.maximum_filter1d(velocity, 21))
+        & (edge > 10 * ndimage.median_filter(edge, 101))
+        & (edge > np.quantile(velocity, 0.98))
+    )
+    mask = np.zeros_like(found)
+    for sample in np.flatnonzero(found):
+        mask[max(sample - SPIKE_BEFORE_MS, 1) : sample + SPIKE_AFTER_MS + 1] = True
+    if not mask.any():
+        return signals, mask
+    # Some recorders hold the spike's value for a while, which leaves two edges.
+    mask |= ndimage.binary_closing(mask, np.ones(21))
+    return np.array([bridge(lead, mask) for lead in signals]), mask
+
+
+def bridge(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:
+    """One lead with straight lines in place of the samples in `mask`."""
+    time = np.arange(len(signal))
+    return np.interp(time, time[~mask], signal[~mask])
