@@ -53,7 +53,7 @@ def remove_hum(signals: np.ndarray) -> np.ndarray:
     quiet = velocity <= np.quantile(velocity, 0.7)
     padded = 1 << (8 * count).bit_length()
     frequency = np.fft.rfftfreq(padded, 1e-3)
-    power = sum(np.abs(np.fft.rfft(np.diff(lead) * quiet, padded)) ** 2 for lead in signals)
+    power = np.sum(np.abs(np.fft.rfft(np.diff(signals) * quiet, padded)) ** 2, axis=0)
     time = np.arange(count)
     # The amplitude and phase may drift from one knot to the next.
     knots = np.linspace(0, count, count // 2500 + 1)
