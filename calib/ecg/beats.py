@@ -23,7 +23,11 @@ def find_beats(signals: np.ndarray) -> np.ndarray:
     # Even at 30 beats a minute, every two seconds hold a complex.
     typical = np.median(ndimage.maximum_filter1d(strength, 2000))
     floor = np.quantile(strength, 0.1)
-    return np.flatnonzero(crest & (strength > floor + 0.3 * (typical - floor)))
+    centres = np.flatnonzero(crest & (strength > floor + 0.3 * (typical - floor)))
+    # What comes just before a far larger complex is atrial, or the artefact of its pacing.
+    sizes = np.ptp(_windows(signals, centres, MATCH_MS, MATCH_MS), axis=-1).mean(axis=-1)
+    atrial = (np.diff(centres) < 330) & (sizes[1:] > 2 * sizes[:-1])
+    return np.delete(centres, np.flatnonzero(atrial))
 
 
 def dominant_beats(signals: np.ndarray, centres: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ and a limit is the integral of the weight "still inside the complex" away from t
 A wave that grows through a threshold therefore moves the limit gradually, which a solver needs.
 """
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,10 @@ from calib.ecg.filters import root_mean_square, smooth, spatial_velocity
 
 # Widths of the Gaussians that smooth the slope.
 FINE_MS, COARSE_MS, PEAK_MS = 2.5, 6.0, 10.0
+# The fine scale widens until white noise is below this share of the peak velocity.
+NOISE_SHARE = 0.03
+# Smoothing spreads an abrupt edge further than a real one. It is drawn back to this distance.
+EDGE_MS = 1.5
 # A threshold adds, in quadrature, a share of the peak velocity and a multiple of that at rest.
 ONSET_SHARE, ONSET_REST = 0.055, 2.2
 OFFSET_SHARE, OFFSET_REST = 0.055, 3.2
@@ -25,11 +30,32 @@ SHARP = 0.22
 SHARP_LULL_MS = 120
 # The PR and ST segments lie within this time of the sharp part.
 REST_WITHIN_MS = 110
+SHORTEST_QT_MS = 220
 
 PAPER_WINDOW_MS = 24
 PAPER_SHARE, PAPER_REST = 0.01, 5.0
 
 _STEPS_PER_MS = 4
+
+
+@dataclass(frozen=True)
+class _Side:
+    """One side of a beat, by time away from its anchor. Velocities are shares of their peak."""
+
+    sharp: np.ndarray
+    fine: np.ndarray
+    coarse: np.ndarray
+    broad: np.ndarray
+    fine_ms: float
+    noise: float
+
+    def white(self, width_ms: float) -> float:
+        """The velocity of the beat's white noise when it is smoothed over `width_ms`."""
+        return self.noise / width_ms**1.5
+
+    def core(self, lone: float = 0.0) -> np.ndarray:
+        """The weight of being inside the sharp part."""
+        return _drawn_in(_unbroken(self.sharp, SHARP_LULL_MS, lone), 2.5 * self.fine_ms)
 
 
 def clinical_limits(beat: np.ndarray) -> tuple[float, float]:
@@ -39,28 +65,21 @@ def clinical_limits(beat: np.ndarray) -> tuple[float, float]:
     the PR and ST segments.
     """
     beat = beat * _lead_weights(beat)
-    curvature = root_mean_square(smooth(beat, 4, order=2))
-    anchor = _find_anchor(curvature)
-    sharp = _ramp(curvature / curvature[anchor], SHARP, 1.5 * SHARP)
-    fine, coarse = spatial_velocity(beat, FINE_MS), spatial_velocity(beat, COARSE_MS)
-    peak = spatial_velocity(beat[:, max(anchor - 150, 0) : anchor + 150], PEAK_MS).max()
-    fine, coarse = fine / peak, coarse / peak
-
-    before = np.s_[anchor::-1]
-    onset = anchor - _time_to_onset(fine[before], sharp[before])
+    anchor, before, after = _split(beat)
+    onset = anchor - _time_to_onset(before)
 
     # A short record may hold a lone complex, as a simulation does. Its slow end and its lulls
     # must not be taken for an ST segment, unless a T wave follows them.
-    after = np.s_[anchor:]
     short = _is_short(onset, beat.shape[1])
-    core = _unbroken(sharp[after], SHARP_LULL_MS, short)
-    level = smooth(beat, COARSE_MS)
-    height = root_mean_square(level - resting_level(beat, onset))
-    lone = short * (1 - _t_wave_follows(height[after] / height.max(), core.sum()))
-    # No T wave ends within 220 ms of the onset, so the ST segment is sought that far at least.
-    horizon = max(core.sum() + REST_WITHIN_MS, onset + 220 - anchor)
-    offset = anchor + _time_to_offset(fine[after], coarse[after], core, horizon, lone)
-    return float(onset), float(offset)
+    core = after.core(short)
+    height = root_mean_square(smooth(beat, COARSE_MS) - resting_level(beat, onset))
+    height = height[anchor:] / height.max()
+    lone = short * (1 - _t_wave_follows(height, core.sum()))
+    # The ST segment is sought until the earliest time at which a T wave could have ended.
+    earliest = onset + SHORTEST_QT_MS - anchor
+    horizon = max(core.sum() + REST_WITHIN_MS, earliest)
+    core = np.maximum(core, short * _still_returning(height, core, earliest))
+    return float(onset), float(anchor + _time_to_offset(after, core, horizon, lone))
 
 
 def paper_limits(limb_leads: np.ndarray) -> tuple[float, float]:
@@ -77,9 +96,8 @@ def paper_limits(limb_leads: np.ndarray) -> tuple[float, float]:
     rest = np.quantile(energy[max(anchor - 400, 0) : anchor + 400], 0.05)
     excess = np.sqrt(energy / (PAPER_SHARE * energy[anchor] + PAPER_REST * rest))
     onset = anchor - _time_above(excess[anchor::-1], 0.0, OFFSET_LULL_MS)
-    offset = anchor + _time_above(
-        excess[anchor:], 0.0, OFFSET_LULL_MS, _is_short(onset, len(energy))
-    )
+    lone = _is_short(onset, len(energy))
+    offset = anchor + _time_above(excess[anchor:], 0.0, OFFSET_LULL_MS, lone=lone)
     return float(onset), float(offset)
 
 
@@ -89,31 +107,79 @@ def resting_level(beat: np.ndarray, onset_ms: float) -> np.ndarray:
     return (beat @ weights / weights.sum())[:, None]
 
 
+def is_whole(beat: np.ndarray, onset_ms: float, offset_ms: float) -> bool:
+    """Whether the record shows the signal coming to rest on both sides of these limits."""
+    if onset_ms < 5 or offset_ms > beat.shape[1] - 12:
+        return False
+    velocity = spatial_velocity(beat * _lead_weights(beat), 4)
+    outside = np.interp([onset_ms - 10, offset_ms + 10], np.arange(len(velocity)), velocity)
+    return bool(outside.max() < 0.4 * velocity.max())
+
+
 def prominence(beat: np.ndarray) -> float:
-    """The peak spatial velocity over that of the quietest stretch. Noise alone gives 2 to 5."""
+    """The peak spatial velocity over that of the quietest stretch. Noise alone gives 2 or 3."""
     velocity = spatial_velocity(beat * _lead_weights(beat), 4)
     return float(velocity.max() / max(_running_level(velocity, 51).min(), 1e-9 * velocity.max()))
 
 
-def _time_to_onset(velocity: np.ndarray, sharp: np.ndarray) -> float:
-    core = _unbroken(sharp, SHARP_LULL_MS)
-    beyond = _ramp(np.arange(len(core)) - core.sum() - REST_WITHIN_MS, 0, 40)
-    rest = np.min(_running_level(velocity, 21) + core + beyond)
-    return _time_above(velocity / np.hypot(ONSET_SHARE, ONSET_REST * rest), core, ONSET_LULL_MS)
+def _split(beat: np.ndarray) -> tuple[int, _Side, _Side]:
+    """A sample that is surely inside the complex, and the beat before and after it."""
+    coarse, broad = spatial_velocity(beat, COARSE_MS), spatial_velocity(beat, PEAK_MS)
+    # A pacing artefact may be sharper than the complex and a T wave larger, but neither is both.
+    anchor = _find_anchor(coarse * root_mean_square(smooth(beat, COARSE_MS, order=2)) ** 0.5)
+    near = np.s_[max(anchor - 150, 0) : anchor + 150]
+    peak = broad[near].max()
+    noise = _running_level(spatial_velocity(beat, 1), 41).min() / peak
+    fine_ms = float(np.clip((noise / NOISE_SHARE) ** (2 / 3), FINE_MS, COARSE_MS))
+    curvature = root_mean_square(smooth(beat, 1.6 * fine_ms, order=2))
+    sharp = _ramp(curvature / curvature[near].max(), SHARP, 1.5 * SHARP)
+    # Smoothing mirrors the record at its ends, which turns a slope there into a corner.
+    sharp[:12] = sharp[-12:] = 0
+    velocities = np.array([spatial_velocity(beat, fine_ms), coarse, broad]) / peak
+
+    def side(way: slice) -> _Side:
+        fine, coarse, broad = velocities[:, way]
+        return _Side(sharp[way], fine, coarse, broad, fine_ms, noise)
+
+    return anchor, side(np.s_[anchor::-1]), side(np.s_[anchor:])
 
 
-def _time_to_offset(
-    fine: np.ndarray, coarse: np.ndarray, core: np.ndarray, horizon: float, lone: float
-) -> float:
+def _time_to_onset(side: _Side) -> float:
+    core = side.core()
+    barred = core + _ramp(np.arange(len(core)) - core.sum() - REST_WITHIN_MS, 0, 40)
+    rest = max(np.min(_running_level(side.fine, 21) + barred), side.white(side.fine_ms))
+    excess = side.fine / np.hypot(ONSET_SHARE, ONSET_REST * rest)
+    return _time_above(excess, core, ONSET_LULL_MS, side.fine_ms)
+
+
+def _time_to_offset(side: _Side, core: np.ndarray, horizon: float, lone: float) -> float:
+    """Broad scales follow a slow end through noise, and the fine one places the limit."""
     time = np.arange(len(core))
-    barred = core + 0.2 * (1 - lone) * _ramp(time - horizon, 0, 20)
-    # The coarse scale follows a slow end through noise, and the fine one places the limit.
-    rest = np.min(_running_level(coarse, 11) + barred)
-    slow = _above(coarse / np.hypot(SLOW_END_SHARE, OFFSET_REST * rest))
-    slow = _unbroken(np.maximum(core, slow), round(OFFSET_LULL_MS * (1.5 + 3 * lone)))
-    core = np.maximum(core, np.interp(time + 2.5 * COARSE_MS, time, slow, right=0))
-    rest = np.min(_running_level(fine, 21) + barred)
-    return _time_above(fine / np.hypot(OFFSET_SHARE, OFFSET_REST * rest), core, OFFSET_LULL_MS)
+    # Smoothing mirrors the record at its end, which flattens any slope there.
+    barred = core + 0.2 * ((1 - lone) * _ramp(time - horizon, 0, 20) + (time > time[-1] - 9))
+    rest = np.min(_running_level(side.coarse, 11) + barred)
+    broad_rest = max(rest - side.white(COARSE_MS), side.white(PEAK_MS))
+    core = np.maximum(core, lone * _slow_end(side.broad, PEAK_MS, broad_rest, core, lone))
+    rest = max(rest, side.white(COARSE_MS))
+    core = np.maximum(core, _slow_end(side.coarse, COARSE_MS, rest, core, lone))
+    rest = max(np.min(_running_level(side.fine, 21) + barred), side.white(side.fine_ms))
+    excess = side.fine / np.hypot(OFFSET_SHARE, OFFSET_REST * rest)
+    return _time_above(excess, core, OFFSET_LULL_MS, side.fine_ms)
+
+
+def _slow_end(
+    velocity: np.ndarray, width_ms: float, rest: float, core: np.ndarray, lone: float
+) -> np.ndarray:
+    """The weight of being inside the complex, by a velocity smoothed over `width_ms`."""
+    moving = _above(velocity / np.hypot(SLOW_END_SHARE, OFFSET_REST * rest))
+    lull_ms = round(OFFSET_LULL_MS * (1.5 + 3 * lone))
+    return _drawn_in(_unbroken(np.maximum(core, moving), lull_ms), 2.5 * width_ms)
+
+
+def _drawn_in(weight: np.ndarray, spread_ms: float) -> np.ndarray:
+    """`weight` ending earlier, by as much as smoothing may have spread it."""
+    time = np.arange(len(weight))
+    return np.interp(time + spread_ms, time, weight, right=0)
 
 
 def _is_short(onset_ms: float, length_ms: int) -> float:
@@ -126,6 +192,14 @@ def _t_wave_follows(height: np.ndarray, core_ms: float) -> float:
     later = _ramp(np.arange(len(height)) - core_ms, 20, 40)
     lowest = np.minimum.accumulate(height + 1 - later)
     return float(_ramp(np.max(height / (lowest + 0.02)), 1.3, 1.7))
+
+
+def _still_returning(height: np.ndarray, core: np.ndarray, until_ms: float) -> np.ndarray:
+    """The weight of being on the way back to the baseline, where an ST segment would stay level."""
+    barred = _ramp(np.arange(len(height)) - until_ms, 0, 40) ** 2
+    lowest_ahead = np.minimum.accumulate((height + barred)[::-1])[::-1]
+    far = _ramp(height - lowest_ahead, 0.07, 0.13)
+    return _drawn_in(_unbroken(np.maximum(core, far), OFFSET_LULL_MS), 2.5 * COARSE_MS)
 
 
 def _find_anchor(strength: np.ndarray) -> int:
@@ -144,16 +218,28 @@ def _lead_weights(beat: np.ndarray) -> np.ndarray:
 
 
 def _time_above(
-    excess: np.ndarray, core: np.ndarray | float, lull_ms: int, lone: float = 0.0
+    excess: np.ndarray,
+    core: np.ndarray | float,
+    lull_ms: int,
+    width_ms: float = 0.0,
+    lone: float = 0.0,
 ) -> float:
-    """For how many ms from its start `excess`, a signal over its threshold, stays above 1."""
+    """For how many ms from its start `excess`, a signal over its threshold, stays above 1.
+
+    `width_ms` is the Gaussian that smoothed the signal. At a distance d from an abrupt edge its
+    logarithm falls at the rate d / width², which tells how far the edge has spread.
+    """
     time = np.arange(len(excess))
-    steps = (np.arange((len(excess) - 1) * _STEPS_PER_MS) + 0.5) / _STEPS_PER_MS
-    if not len(steps):
+    if len(time) < 2:
         return 0.0
+    steps = (np.arange(time[-1] * _STEPS_PER_MS) + 0.5) / _STEPS_PER_MS
+    logarithm = np.log(excess + 1e-3)
     inside = np.interp(steps, time, np.broadcast_to(core, time.shape))
-    inside = np.maximum(inside, _above(np.interp(steps, time, excess)))
-    return float(_unbroken(inside, lull_ms * _STEPS_PER_MS, lone).sum() / _STEPS_PER_MS)
+    inside = np.maximum(inside, _above(np.exp(np.interp(steps, time, logarithm))))
+    inside = _unbroken(inside, lull_ms * _STEPS_PER_MS, lone)
+    spread = np.interp(steps[1:], time, -np.gradient(logarithm)) * width_ms**2
+    overshoot = -np.diff(inside) @ np.clip(spread - EDGE_MS, 0, 2 * width_ms)
+    return float(inside.sum() / _STEPS_PER_MS - overshoot)
 
 
 def _unbroken(weight: np.ndarray, lull: int, lone: float = 0.0) -> np.ndarray:
@@ -162,8 +248,10 @@ def _unbroken(weight: np.ndarray, lull: int, lone: float = 0.0) -> np.ndarray:
     A lull of about `lull` samples counts as half a break. If `lone` is 1, none is a break.
     """
     spread = min(lull / 2, 20)
-    widths = np.linspace(lull - spread, lull + spread, 9).round().astype(int)
-    ahead = [ndimage.maximum_filter1d(weight, n, origin=-(n // 2), mode="constant") for n in widths]
+    ahead = [
+        ndimage.maximum_filter1d(weight, width, origin=-(width // 2), mode="constant")
+        for width in (round(lull + spread * step / 3) for step in range(-3, 4))
+    ]
     joined = np.minimum.accumulate(ahead, axis=1).mean(axis=0)
     return (1 - lone) * joined + lone * np.maximum.accumulate(weight[::-1])[::-1]
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 MAINS_HZ = (50.0, 60.0)
 # A pacing spike and the amplifier's recovery from it.
-SPIKE_BEFORE_MS, SPIKE_AFTER_MS = 3, 8
+SPIKE_BEFORE_MS, SPIKE_AFTER_MS = 9, 8
 
 
 def sample_at(signals: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -30,7 +30,7 @@ def resample(signals: np.ndarray, step_ms: float) -> np.ndarray:
 
 def smooth(signals: np.ndarray, width_ms: float, order: int = 0) -> np.ndarray:
     """`signals`, or their derivative of this `order`, under a Gaussian of SD `width_ms`."""
-    return ndimage.gaussian_filter1d(signals, width_ms, order=order, mode="nearest", truncate=6)
+    return ndimage.gaussian_filter1d(signals, width_ms, order=order, truncate=6)
 
 
 def root_mean_square(signals: np.ndarray) -> np.ndarray:
@@ -51,25 +51,34 @@ def remove_hum(signals: np.ndarray) -> np.ndarray:
     count = signals.shape[1]
     velocity = ndimage.maximum_filter1d(spatial_velocity(signals, 10), 41)[1:]
     quiet = velocity <= np.quantile(velocity, 0.7)
-    padded = 1 << (8 * count).bit_length()
-    frequency = np.fft.rfftfreq(padded, 1e-3)
-    power = np.sum(np.abs(np.fft.rfft(np.diff(signals) * quiet, padded)) ** 2, axis=0)
     time = np.arange(count)
     # The amplitude and phase may drift from one knot to the next.
     knots = np.linspace(0, count, count // 2500 + 1)
     envelopes = np.array([np.interp(time, knots, unit) for unit in np.eye(len(knots))])
     for harmonic in (1, 2, 3):
-        for mains in MAINS_HZ:
-            distance = np.abs(frequency - harmonic * mains)
-            line = np.argmax(np.where(distance < harmonic, power, 0))
-            if power[line] <= 10 * np.median(power[distance < 15]):
-                continue
-            phase = 2e-3 * np.pi * frequency[line] * time
+        # Fitting slopes keeps the baseline out of the fit.
+        slopes = np.diff(signals) * quiet
+        if hertz := _mains_line(slopes, harmonic):
+            phase = 2e-3 * np.pi * hertz * time
             waves = np.vstack([envelopes * np.cos(phase), envelopes * np.sin(phase)])
-            # Fitting slopes keeps the baseline out of the fit.
-            weights = np.linalg.lstsq(np.diff(waves).T[quiet], np.diff(signals).T[quiet])[0]
+            weights = np.linalg.lstsq((np.diff(waves) * quiet).T, slopes.T)[0]
             signals = signals - weights.T @ waves
     return signals
+
+
+def _mains_line(signals: np.ndarray, harmonic: int) -> float | None:
+    """The frequency in Hz of a spectral line at this harmonic of the mains, if one stands out."""
+    padded = 1 << (3 * signals.shape[1]).bit_length()
+    power = np.sum(np.abs(np.fft.rfft(signals, padded)) ** 2, axis=0)
+    hertz = np.fft.rfftfreq(padded, 1e-3)
+    distance = np.abs(hertz[:, None] - harmonic * np.array(MAINS_HZ)).min(axis=1)
+    line = np.argmax(np.where(distance < harmonic, power, 0))
+    if power[line] <= 10 * np.median(power[distance < 10]):
+        return None
+    below, top, above = np.sqrt(power[line - 1 : line + 2])
+    # A parabola through three bins places the line between them.
+    between = (above - below) / (4 * top - 2 * (above + below)) if top > max(below, above) else 0
+    return float(hertz[line] + between * hertz[1])
 
 
 def remove_spikes(signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -91,7 +100,13 @@ def remove_spikes(signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return signals, mask
     # Some recorders hold the spike's value for a while, which leaves two edges.
     mask |= ndimage.binary_closing(mask, np.ones(21))
-    return np.array([bridge(lead, mask) for lead in signals]), mask
+    bridged = signals.copy()
+    for (span,) in ndimage.find_objects(ndimage.label(mask)[0]):
+        first, last = signals.take([span.start - 1, span.stop], axis=1, mode="clip").T[..., None]
+        # A line that left the baseline before the spike would bring the QRS onset forward.
+        rise = (np.arange(span.stop - span.start) - SPIKE_BEFORE_MS - 2).clip(0)
+        bridged[:, span] = first + (last - first) * rise / (rise[-1] + 1)
+    return bridged, mask
 
 
 def bridge(signal: np.ndarray, mask: np.ndarray) -> np.ndarray:

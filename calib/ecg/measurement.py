@@ -17,6 +17,7 @@ ONE_BEAT_MS = 1500
 # In a shorter record, hum and pacing spikes cannot be told from a narrow complex.
 CLEANED_FROM_MS = 600
 LEAST_PROMINENCE = 6.0
+WIDEST_QRS_MS = 560
 
 _NO_QRS = "no QRS complex stands out from the noise. Give a recording with at least one clear beat."
 
@@ -74,11 +75,13 @@ def _measure(ecg: xr.DataArray, clinical: bool) -> Measurement:
         delineation.clinical_limits(beat) if clinical else delineation.paper_limits(beat[:6])
     )
     last = beat.shape[1] - 1
-    if clinical and (onset < 1 or offset > last - 1):
+    if clinical and not delineation.is_whole(beat, onset, offset):
         raise InputError(
             "no QRS complex begins and ends inside the record. "
             "Give a whole beat with 30 ms to spare on each side, and check the sampling rate."
         )
+    if offset - onset > WIDEST_QRS_MS:
+        raise InputError(_NO_QRS)
     paced = [spikes[max(start - 40, 0) : start + 40].any() for start in starts + int(onset)]
     if np.mean(paced) > 0.5:
         warnings.append("The beats look paced, so they may not show the heart's own conduction.")

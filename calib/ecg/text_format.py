@@ -27,7 +27,7 @@ def read_text(path: Path, rate_given: bool) -> Recording | None:
     warnings: list[str] = []
     units = [parse_label(label)[1] for label in header]
     # A row of units may sit under the names.
-    if header and any(map(parse_unit, body[0])):
+    if header and all(parse_number(cell) is None for cell in body[0]):
         below, body = body[0] + [""] * len(header), body[1:]
         units = [unit or parse_unit(cell) for unit, cell in zip(units, below, strict=False)]
         header = [
@@ -55,7 +55,7 @@ def read_text(path: Path, rate_given: bool) -> Recording | None:
     _refuse_grouped_digits(path, [columns[index] for index in channels], samples)
     unit = _stated_unit(notes)
     # The layout that this package writes is in mV, unless the numbers are far too large for that.
-    if unit is None and header[0] == "time_ms" and not (np.abs(samples) > 50).any():
+    if unit is None and "time_ms" in header and not (np.abs(samples) > 50).any():
         unit = 1.0
     recording = Recording(
         samples,
@@ -95,11 +95,7 @@ def _find_table(rows: list[list[str]]) -> tuple[list[str], list[str], list[list[
         header = rows[top] if titled else []
     else:
         return [], [], []
-    body = [
-        row
-        for row in rows[start:]
-        if not row[0].startswith("#") and row != rows[top][: len(header)]
-    ]
+    body = [row for row in rows[start:] if not (_is_comment(row) or (header and row == rows[top]))]
     while body and not _is_numeric(body[-1]):
         body.pop()
     return [" ".join(row).lower() for row in rows[:top]], header, body
@@ -108,6 +104,11 @@ def _find_table(rows: list[list[str]]) -> tuple[list[str], list[str], list[list[
 def _is_numeric(row: list[str]) -> bool:
     cells = [cell for cell in row[:50] if cell.lower() not in _MISSING]
     return 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells)
+
+
+def _is_comment(row: list[str]) -> bool:
+    # A spreadsheet's errors, such as #N/A, begin like comments.
+    return row[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", row[0])
 
 
 def _join_labels(row: list[str]) -> list[str]:
