@@ -55,22 +55,23 @@ def remove_hum(signals: np.ndarray) -> np.ndarray:
     # The amplitude and phase may drift from one knot to the next.
     knots = np.linspace(0, count, count // 2500 + 1)
     envelopes = np.array([np.interp(time, knots, unit) for unit in np.eye(len(knots))])
+    power = None
     for harmonic in (1, 2, 3):
         # Fitting slopes keeps the baseline out of the fit.
         slopes = np.diff(signals) * quiet
-        if hertz := _mains_line(slopes, harmonic):
+        if power is None:
+            power = np.sum(np.abs(np.fft.rfft(slopes, 1 << (3 * count).bit_length())) ** 2, axis=0)
+        if hertz := _mains_line(power, harmonic):
             phase = 2e-3 * np.pi * hertz * time
             waves = np.vstack([envelopes * np.cos(phase), envelopes * np.sin(phase)])
             weights = np.linalg.lstsq((np.diff(waves) * quiet).T, slopes.T)[0]
-            signals = signals - weights.T @ waves
+            signals, power = signals - weights.T @ waves, None
     return signals
 
 
-def _mains_line(signals: np.ndarray, harmonic: int) -> float | None:
-    """The frequency in Hz of a spectral line at this harmonic of the mains, if one stands out."""
-    padded = 1 << (3 * signals.shape[1]).bit_length()
-    power = np.sum(np.abs(np.fft.rfft(signals, padded)) ** 2, axis=0)
-    hertz = np.fft.rfftfreq(padded, 1e-3)
+def _mains_line(power: np.ndarray, harmonic: int) -> float | None:
+    """The frequency in Hz of a line in `power` at this harmonic of the mains, if one stands out."""
+    hertz = np.linspace(0, 500, len(power))
     distance = np.abs(hertz[:, None] - harmonic * np.array(MAINS_HZ)).min(axis=1)
     line = np.argmax(np.where(distance < harmonic, power, 0))
     if power[line] <= 10 * np.median(power[distance < 10]):

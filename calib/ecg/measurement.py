@@ -134,7 +134,7 @@ def _usable_leads(ecg: xr.DataArray, warnings: list[str]) -> tuple[list[str], np
     live = complete_limb_leads(live)
     if absent := [lead for lead in LEADS if lead not in live]:
         warnings.append(
-            f"Without {', '.join(absent)}, the QRS duration may be shorter than that of 12 leads."
+            f"Without {', '.join(absent)}, the QRS duration may differ from that of 12 leads."
         )
     return list(live), filters.resample(np.array(list(live.values())), step_ms)
 
