@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from forward.errors import InputError
 from forward.tissue.relaxation import Scheme
 
@@ -32,6 +34,14 @@ class Preset:
     diffusivity_range: tuple[float, float]
     logarithmic: bool
     scouts: tuple[Diffusivities, Diffusivities, Diffusivities]
+
+    def to_scale(self, diffusivity: np.ndarray) -> np.ndarray:
+        """From mm²/s to the scale on which diffusivities are sampled and regressed."""
+        return np.log(diffusivity) if self.logarithmic else diffusivity
+
+    def from_scale(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of `to_scale`."""
+        return np.exp(values) if self.logarithmic else values
 
 
 PRESETS = {

@@ -125,7 +125,9 @@ def read_columns(
     if top is None or top == len(rows) - 1:
         header = ",".join(wanted[-1:] + wanted[:-1] if label else wanted)
         raise InputError(f"{path} is not a usable {what}. Give the header {header} and rows below.")
-    if repeated := [name for name, key in zip(wanted, keys, strict=True) if headings[top].count(key) > 1]:
+    if repeated := [
+        name for name, key in zip(wanted, keys, strict=True) if headings[top].count(key) > 1
+    ]:
         raise InputError(f"{path} has two columns named {repeated[0]}. Keep one.")
     places = [headings[top].index(key) for key in keys]
     labels, values = [], []

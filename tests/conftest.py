@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+import forward
+
 
 @pytest.fixture(scope="session")
 def data():
@@ -13,3 +15,26 @@ def data():
         reason = f"no real data in {folder}; set ECGCALIB_DATA"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     return folder
+
+
+@pytest.fixture(scope="session")
+def heart():
+    return forward.make_heart()
+
+
+@pytest.fixture(scope="session")
+def patient(heart):
+    return forward.make_patient(heart)
+
+
+@pytest.fixture(scope="session")
+def coarse_patient():
+    """The built-in heart at 3 mm: quick, for tests of everything but accuracy."""
+    return forward.make_patient(forward.make_heart(spacing_mm=3))
+
+
+@pytest.fixture(scope="session")
+def oxford(data):
+    folder = data / "cases" / "oxford-dti004"
+    electrodes = forward.read_electrodes(folder / "electrodes.csv")
+    return forward.make_patient(forward.read_heart(folder / "heart.nii.gz"), electrodes=electrodes)

@@ -9,6 +9,9 @@ from forward.anatomy.chambers import SPACING_MM, Chambers, make_grid
 from forward.anatomy.frame import TYPICAL_AXES
 from forward.anatomy.heart import Heart
 
+# The corner of a coarse grid on which a shape's extent is found.
+_PROBE_MM = np.array([100.0, 120.0, 180.0])
+
 
 @dataclass(frozen=True)
 class Shape:
@@ -29,23 +32,37 @@ class Shape:
     rv_length: float = 0.86
     rv_twist_deg: float = 35.0
     rv_wall: float = 4.0
+    rv_taper: float = 0.12
+    """How far down the RV is widest, as a share of the LV's length. Less is more conical."""
+    base_slope: tuple[float, float] = (0.0, 0.0)
+    """The cut's rise along x and y. Real stacks end at any level of the valves."""
+    bend: tuple[float, float] = (0.0, 0.0)
+    """How far the apex strays along x and y."""
 
     def fields(self, x: np.ndarray, y: np.ndarray, z: np.ndarray) -> list[np.ndarray]:
         """LV cavity, RV cavity and muscle, negative inside. The base is at z = 0."""
+        cut = z - self.base_slope[0] * x - self.base_slope[1] * y
+        x, y = (
+            axis - bend * (z / self.lv_length) ** 2
+            for axis, bend in zip((x, y), self.bend, strict=True)
+        )
         equator = -0.3 * self.lv_length
         radii = np.array([1 / self.ovality, self.ovality, 0]) * self.lv_radius
         radii[2] = self.lv_length + equator
         lv = _ellipsoid(x, y, z - equator, radii)
         wall = (self.wall + self.septum) / 2
         lv_outer = _ellipsoid(
-            x - (self.septum - self.wall) / 2, y, z - equator, radii + [wall, wall, self.apex_wall]
+            x - (self.septum - self.wall) / 2,
+            y,
+            z - equator,
+            np.add(radii, [wall, wall, self.apex_wall]),
         )
 
         turn = np.radians(self.rv_twist_deg) * (z / self.lv_length + 0.35)
         centre = 0.8 * radii[0]
         along = x * np.cos(turn) + y * np.sin(turn) - centre
         across = y * np.cos(turn) - x * np.sin(turn)
-        rv_equator = -0.12 * self.lv_length
+        rv_equator = -self.rv_taper * self.lv_length
         rv_radii = np.array([
             radii[0] + self.septum + self.rv_depth - centre,
             self.rv_breadth * (radii[1] + wall),
@@ -57,7 +74,7 @@ class Shape:
         rv = np.maximum(rv_solid, -lv_outer)
         solid = np.minimum(lv_outer, rv_solid - self.rv_wall)
         muscle = np.maximum(solid, -np.minimum(lv, rv))
-        return [np.maximum(field, z).astype(np.float32) for field in (lv, rv, muscle)]
+        return [np.maximum(field, cut).astype(np.float32) for field in (lv, rv, muscle)]
 
 
 def draw_shape(seed: int) -> Shape:
@@ -69,30 +86,37 @@ def draw_shape(seed: int) -> Shape:
     wall = random.uniform(6.0, 9.5)
     return Shape(
         lv_radius=size * (24.5 + 14 * dilation),
-        lv_length=size * (84 + 16 * dilation) * random.uniform(0.92, 1.08),
+        lv_length=size * (84 + 16 * dilation) * random.uniform(0.85, 1.08),
         ovality=random.uniform(0.95, 1.08),
         wall=wall,
         septum=wall * random.uniform(0.95, 1.3),
         apex_wall=random.uniform(4.5, 7.0),
-        rv_depth=size * random.uniform(22, 38),
+        rv_depth=size * random.uniform(26, 50),
         rv_breadth=random.uniform(1.0, 1.2) - 0.15 * dilation,
-        rv_length=random.uniform(0.76, 0.94),
-        rv_twist_deg=random.uniform(15, 55),
+        rv_length=random.uniform(0.74, 0.97),
+        rv_twist_deg=random.uniform(10, 70),
         rv_wall=random.uniform(3.3, 4.8),
+        rv_taper=random.uniform(-0.1, 0.25),
+        base_slope=(random.uniform(-0.2, 0.1), random.uniform(-0.12, 0.2)),
+        bend=(random.uniform(-8, 8), random.uniform(-8, 8)),
     )
 
 
 def make_heart(seed: int | None = None, *, spacing_mm: float = SPACING_MM) -> Heart:
     """The built-in normal heart or, given a `seed`, that member of the generated cohort."""
     shape = Shape() if seed is None else draw_shape(seed)
-    radius = shape.lv_radius * 1.08 + shape.septum
-    reach = radius + shape.rv_depth + shape.rv_wall
-    side = max(shape.rv_breadth * radius + shape.rv_wall + 4, 0.8 * reach)
-    low = np.array([-radius, -side, -shape.lv_length - shape.apex_wall])
-    origin, size = make_grid(low, np.array([reach, side, 0.0]), spacing_mm)
+    probe = np.indices((60, 60, 60), sparse=True)
+    muscle = shape.fields(
+        *(4.0 * axis - start for axis, start in zip(probe, _PROBE_MM, strict=True))
+    )[2]
+    extent = 4.0 * np.argwhere(muscle < 2) - _PROBE_MM
+    origin, size = make_grid(extent.min(axis=0), extent.max(axis=0), spacing_mm)
     # Half a voxel keeps the flat base from lying exactly on a layer of nodes.
     origin[2] += spacing_mm / 2
-    axes = [start + spacing_mm * i for start, i in zip(origin, np.indices(size, sparse=True), strict=True)]
+    axes = [
+        start + spacing_mm * i
+        for start, i in zip(origin, np.indices(size, sparse=True), strict=True)
+    ]
     pose = np.eye(4)
     pose[:3, :3] = TYPICAL_AXES
     return assemble_heart(Chambers(spacing_mm, origin, *shape.fields(*axes)), pose, "atlas", [])

@@ -17,12 +17,8 @@ def make_axes(to_base: np.ndarray, to_rv: np.ndarray) -> np.ndarray:
     return np.column_stack([x, np.cross(z, x), z])
 
 
-def _typical_axes() -> np.ndarray:
-    # The apex points left, forward and down; the RV lies in front of the LV and to its right.
-    return make_axes(np.array([-0.66, 0.56, 0.50]), np.array([-0.62, -0.78, -0.05]))
-
-
-TYPICAL_AXES = _typical_axes()
+# The apex points 50° forward of left and 30° down; the RV lies in front of the LV, 5° lower.
+TYPICAL_AXES = make_axes(np.array([-0.557, 0.663, 0.5]), np.array([-0.791, -0.607, -0.075]))
 """The heart frame of a typical supine adult, in LPS."""
 
 

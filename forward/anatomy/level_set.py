@@ -41,7 +41,8 @@ class Surface:
         """(X, Y, Z) distance in voxels, negative inside."""
         nearest = self.nearest() if nearest is None else nearest
         squared = np.zeros(nearest.shape, dtype=np.float32)
-        for axis, index in enumerate(np.indices(nearest.shape, np.float32, sparse=True)):
+        indices: tuple[np.ndarray, ...] = np.indices(nearest.shape, np.float32, sparse=True)
+        for axis, index in enumerate(indices):
             squared += (index - self.points[:, axis].astype(np.float32)[nearest]) ** 2
         distance = np.maximum(np.sqrt(squared), 1e-3)
         return np.where(self.inside, -distance, distance)

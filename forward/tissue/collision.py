@@ -10,6 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from forward.tissue.mitchell_schaeffer import (
+    GATE_FLOOR,
     STIMULUS_MS,
     TAU_CLOSE,
     TAU_IN,
@@ -55,6 +56,7 @@ def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
 
         source = v * (gate * v * (1.0 - v) * (dt / TAU_IN) - dt / TAU_OUT)
         gate = gate + where(v < V_GATE, (1.0 - gate) * (dt / TAU_OPEN), gate * (-dt / TAU_CLOSE))
+        gate = where(gate > GATE_FLOOR, gate, GATE_FLOOR)
 
         gained = 0.25 * (even_rate * v + moving_source * source)
         sum_x = sum_x * (1.0 - even_rate) + gained

@@ -1,5 +1,6 @@
 """Run beats with the numba kernel, on every core."""
 
+import time
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -11,6 +12,9 @@ from forward.tissue.lanes import WIDTH
 from forward.tissue.mitchell_schaeffer import SPAN_MV
 from forward.tissue.problem import Beat, Problem
 from forward.tissue.tiles import aligned, make_tiles
+
+_BLOCK_MS = 3
+_NEGLIGIBLE_SECONDS = 1e-3
 
 
 class CpuEngine:
@@ -32,7 +36,7 @@ class CpuEngine:
         time_ms = 0
         with numba_threads() as threads:
             while time_ms < (end_ms := problem.end_ms(kernel.latest_activation(band))):
-                kernel.advance(band, time_ms, end_ms, threads)
+                threads = _advance(band, time_ms, end_ms, threads)
                 time_ms = end_ms
         activation = band.state[self._tiles.tile, kernel.ACTIVATION, self._tiles.lane]
         return problem.beat(activation, band.potentials)
@@ -60,4 +64,32 @@ class CpuEngine:
             potentials=np.zeros((LONGEST_BEAT_MS + 1, electrodes)),
             steps_per_ms=problem.steps_per_ms,
             moving_source=problem.moving_source,
+            settle_steps=_settle_steps(problem),
         )
+
+
+def _settle_steps(problem: Problem) -> float:
+    """The upstroke, then several times the slowest relaxation, which is long in slow tissue."""
+    slowest = 1 / float(problem.coefficients[4].min())
+    return min(3.0 * problem.steps_per_ms + 7 * slowest, 20.0 * problem.steps_per_ms)
+
+
+def _advance(band: kernel.Band, start_ms: int, stop_ms: int, threads: int) -> int:
+    """Advance the band, and return the number of threads to go on with.
+
+    Threads meet after every step. On a busy machine each meeting can cost a whole time slice, so
+    they are timed against a millisecond on one thread, and dropped if they are much slower.
+    """
+    alone = None
+    while threads > 1 and start_ms < stop_ms:
+        length = 1 if alone is None else min(_BLOCK_MS, stop_ms - start_ms)
+        began = time.perf_counter()
+        kernel.advance(band, start_ms, start_ms + length, 1 if alone is None else threads)
+        pace = (time.perf_counter() - began) / length
+        start_ms += length
+        if alone is None:
+            alone = pace
+        elif pace > 4 * alone + _NEGLIGIBLE_SECONDS:
+            threads = 1
+    kernel.advance(band, start_ms, stop_ms, 1)
+    return threads

@@ -13,7 +13,7 @@ from numba import njit, prange
 
 from forward.tissue.collision import NEVER, make_collision
 from forward.tissue.lanes import from_bits, load, look, store, to_bits, where
-from forward.tissue.mitchell_schaeffer import TAU_CLOSE, TAU_IN, TAU_OUT
+from forward.tissue.mitchell_schaeffer import GATE_FLOOR, TAU_CLOSE, TAU_IN, TAU_OUT
 
 ASLEEP, ACTIVE, PLATEAU = 0, 1, 2
 POTENTIAL, GATE, ACTIVATION = 0, 1, 2
@@ -21,8 +21,7 @@ POTENTIAL, GATE, ACTIVATION = 0, 1, 2
 PARTS = 16
 """The ECG is summed in this many parts, so that it does not depend on the number of threads."""
 
-_FOOT = 1e-3
-_SETTLE_MS = 3.0
+_FOOT = 3e-4
 _GATE_DECAY_PER_MS = math.exp(-1 / TAU_CLOSE)
 
 
@@ -44,6 +43,7 @@ class Band(NamedTuple):
     potentials: np.ndarray  # (time, E)
     steps_per_ms: int
     moving_source: float
+    settle_steps: float  # how long after activation a node is on the plateau
 
 
 _collide = njit(forceinline=True, error_model="numpy")(make_collision(where))
@@ -118,7 +118,7 @@ def _borders_front(band: Band, tile: int, face: int, settled_before: float) -> b
 @njit(cache=True, nogil=True)
 def _retire(band: Band, step: int) -> int:
     """Move settled tiles to the plateau, and list the active ones in memory order."""
-    settled_before = step - _SETTLE_MS * band.steps_per_ms
+    settled_before = step - band.settle_steps
     count = 0
     for tile in range(len(band.phase)):
         if band.phase[tile] != ACTIVE:
@@ -154,10 +154,11 @@ def _sample(band: Band, part: int) -> None:
         v = load(state, (tile, POTENTIAL))
         if phase[tile] == PLATEAU:
             gate = load(state, (tile, GATE)) * _GATE_DECAY_PER_MS
+            gate = where(gate > GATE_FLOOR, gate, GATE_FLOOR)
             rate = v * (gate * v * (1.0 - v) * (1 / TAU_IN) - 1 / TAU_OUT)
             stiffness = gate * v * (3.0 * v - 2.0) * (1 / TAU_IN) + 1 / TAU_OUT
             # Linearly implicit, because the step is three times τ_in.
-            v = v + rate / (1.0 + where(stiffness > 0.0, stiffness, 0.0))
+            v = v + rate / (1.0 + stiffness)
             store(state, (tile, POTENTIAL), v)
             store(state, (tile, GATE), gate)
         for electrode in range(lead_field.shape[1]):
@@ -178,9 +179,8 @@ def _sample_on_threads(band: Band) -> None:
 
 
 @njit(cache=True, nogil=True)
-def advance(band: Band, start_ms: int, stop_ms: int, threads: int) -> int:
-    """Fill `potentials[start_ms + 1 : stop_ms + 1]`, and return the number of tile updates."""
-    updates = 0
+def advance(band: Band, start_ms: int, stop_ms: int, threads: int) -> None:
+    """Run from `start_ms` to `stop_ms`, and fill in `potentials` at every millisecond."""
     for time in range(start_ms, stop_ms):
         first_step = time * band.steps_per_ms
         count = _retire(band, first_step)
@@ -189,7 +189,6 @@ def advance(band: Band, start_ms: int, stop_ms: int, threads: int) -> int:
                 _step_on_threads(band, count, step, threads)
             else:
                 _step(band, 0, count, step)
-            updates += count
             count = _wake(band, count)
         if threads > 1:
             _sample_on_threads(band)
@@ -198,7 +197,6 @@ def advance(band: Band, start_ms: int, stop_ms: int, threads: int) -> int:
                 _sample(band, part)
         for part, electrode, lane in np.ndindex(band.sums.shape):
             band.potentials[time + 1, electrode] += band.sums[part, electrode, lane]
-    return updates
 
 
 @njit(cache=True, nogil=True)

@@ -45,7 +45,9 @@ class Lattice:
         myo, lv, rv = self._shares
         diffusivity = conduction.c_myo * myo + conduction.c_lv * lv + conduction.c_rv * rv
         heart, onsets = self._heart, self._onsets(tuple(conduction.sites))
-        return make_problem(diffusivity, heart.fibres, onsets, heart.spacing_mm, self._scheme, self._steps)
+        return make_problem(
+            diffusivity, heart.fibres, onsets, heart.spacing_mm, self._scheme, self._steps
+        )
 
 
 def has_gpu() -> bool:
@@ -69,4 +71,4 @@ def _staircase(heart: Heart, fast: np.ndarray) -> np.ndarray:
     other = neighbours(heart.voxels)
     lost = np.where(other < 0, 1, np.maximum(fast - fast[other], 0))
     along_wall = 1 - np.repeat(heart.normals.T**2, 2, axis=0)
-    return np.sum(lost * along_wall, axis=0, dtype=np.float32)
+    return (lost * along_wall).sum(axis=0).astype(np.float32)

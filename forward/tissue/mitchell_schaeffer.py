@@ -16,6 +16,13 @@ TAU_CLOSE = 150.0
 V_GATE = 0.13
 ANISOTROPY = 0.25
 
+GATE_FLOOR = 0.35
+"""The gate stops closing here, 157 ms after activation, which holds the plateau.
+
+Only depolarisation is modelled. Left to close, the gate would start a T wave after 220 ms,
+inside the widest QRS complexes.
+"""
+
 SPAN_MV = 100.0
 STIMULUS_MS = 1.0
 V_ACTIVATED = 0.5

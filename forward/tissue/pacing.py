@@ -6,15 +6,16 @@ from forward.anatomy.heart import LAYER_MM, Heart, Wall
 from forward.errors import InputError
 from forward.tissue.conduction import Site
 
-_FURTHEST_SITE_MM = 20.0
+_FURTHEST_SITE_MM = 30.0
 
-# Ventricle; angle about its long axis, from the LV-to-RV direction towards the anterior wall;
-# height as a share of its length from the apex; onset in ms.
+# Ventricle; angle about the LV's long axis, from the RV towards the anterior wall; height as a
+# share of that ventricle's length; onset in ms. Durrer gives regions, not coordinates. Within
+# them, these points give the ECG that is closest to the mean normal QRS.
 _DURRER = (
-    ("lv", 95.0, 0.68, 0.0),  # high on the anterior wall, beside the septum
-    ("lv", 0.0, 0.50, 0.0),  # mid-septum
-    ("lv", -85.0, 0.33, 0.0),  # on the posterior wall, beside the septum
-    ("rv", 25.0, 0.35, 7.0),  # at the foot of the anterior papillary muscle
+    ("lv", 95.0, 0.83, 0.0),  # high on the anterior wall, beside the septum
+    ("lv", 10.0, 0.60, 1.0),  # mid-septum
+    ("lv", -110.0, 0.33, 4.0),  # on the posterior wall, beside the septum
+    ("rv", 45.0, 0.42, 8.0),  # near the anterior papillary muscle
 )
 
 

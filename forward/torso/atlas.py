@@ -17,7 +17,7 @@ from forward.torso.mesh import Mesh, spread_directions, triangulate
 RAY_CENTRE = np.array([15.0, -15.0, -25.0])
 """The skin is meshed by rays from here, which makes it finest over the heart."""
 
-HEART_LANDMARKS = np.array([42.0, -36.0, -28.0]) + (
+HEART_LANDMARKS = np.array([35.0, -34.0, -21.0]) + (
     np.array([[-8, 0, -50], [-8, 0, 36], [-8, 0, 0], [32, 0, 7]]) @ TYPICAL_AXES.T
 )
 """(4, 3) as `Heart.landmarks`, for a normal heart."""

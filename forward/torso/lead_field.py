@@ -12,11 +12,11 @@ from forward.torso.atlas import Torso
 from forward.torso.bem import dipole_gradients, epicardial_transfer
 from forward.torso.mesh import Mesh, spread_directions, triangulate
 
-CONDUCTIVITY_RATIO = 0.4
-"""Intracellular over torso conductivity: a 100 mV upstroke acts as a 40 mV double layer.
+CONDUCTIVITY_RATIO = 0.7
+"""Intracellular over torso conductivity. It only scales the ECG, and is set for normal sizes."""
 
-The epicardial conductor takes it for the paper's λ, which only scales the ECG.
-"""
+BIDOMAIN_RATIO = 0.15
+"""The paper's λ, intracellular over extracellular. It is not given, and is set likewise."""
 
 _EPICARDIAL_VERTICES = 640
 _FOOTPRINT_MM = 6.0
@@ -70,7 +70,7 @@ def epicardial_lead_field(heart: Heart, torso: Torso) -> LeadField:
     weights = (squared + _FOOTPRINT_MM**2) ** -3.0
     weights /= weights.sum(axis=1, keepdims=True)
     matrix = np.zeros((len(transfer), heart.nodes), dtype=np.float32)
-    matrix[:, outermost] = -CONDUCTIVITY_RATIO / (1 + CONDUCTIVITY_RATIO) * transfer @ weights
+    matrix[:, outermost] = -BIDOMAIN_RATIO / (1 + BIDOMAIN_RATIO) * transfer @ weights
     return LeadField(torso.electrodes, matrix)
 
 

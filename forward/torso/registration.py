@@ -23,7 +23,7 @@ from forward.torso.electrodes import check_electrodes
 from forward.torso.leads import ELECTRODES
 from forward.torso.mesh import Mesh
 
-CHEST_WALL_MM = 15.0
+CHEST_WALL_MM = 22.0
 """A heart whose position is free is kept this far under the skin."""
 
 _THINNEST_CHEST_WALL_MM = 4.0

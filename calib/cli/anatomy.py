@@ -1,0 +1,53 @@
+"""`ecgcalib anatomy`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from calib.cli import options, output
+
+
+def run(
+    hearts: Annotated[list[Path], Argument(metavar="HEART...", help="NIfTI label maps.")],
+    out: options.Out = None,
+    labels: options.Labels = None,
+    mirrored: options.Mirrored = None,
+    spacing: options.Spacing = None,
+    electrodes: options.Electrodes = None,
+    preset: options.Preset = None,
+    conductor: options.Conductor = None,
+    json: options.Json = False,
+    threads: options.Threads = None,
+    seed: options.Seed = None,
+) -> None:
+    """Build hearts from label maps and say what was found.
+
+    --out receives anatomy.vti; with several hearts, in folders numbered from 1.
+    """
+
+    def work(path: Path) -> tuple[output.Record, str]:
+        from calib.report.folder import save_anatomy
+
+        with output.working(f"Reading {path.name}"):
+            found = options.load_heart(path, labels, mirrored, spacing)
+            patient = options.load_patient(found, electrodes, preset, conductor)
+        heart = patient.heart
+        if out is not None:
+            save_anatomy(heart, out if len(hearts) == 1 else out / str(hearts.index(path) + 1))
+        lv_ml, rv_ml = heart.cavities_ml.tolist()
+        record = {
+            "nodes": heart.nodes,
+            "myocardium_ml": heart.myocardium_ml,
+            "lv_cavity_ml": lv_ml,
+            "rv_cavity_ml": rv_ml,
+            "pose": heart.pose_source,
+            "warnings": patient.warnings,
+        }
+        return record, (
+            f"{heart.nodes:,} nodes, muscle {heart.myocardium_ml:.0f} mL, LV cavity {lv_ml:.0f} "
+            f"mL, RV cavity {rv_ml:.0f} mL, {heart.pose_source} pose"
+        )
+
+    with output.command(threads):
+        output.for_each_file(hearts, work, json)

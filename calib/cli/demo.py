@@ -1,0 +1,15 @@
+"""`ecgcalib demo`."""
+
+from calib.cli import calibrate, options
+
+
+def run(
+    out: options.Out = None,
+    json: options.Json = False,
+    threads: options.Threads = None,
+    seed: options.Seed = None,
+) -> None:
+    """Calibrate the built-in heart to the real ECG that comes with pydicom."""
+    from pydicom import examples
+
+    calibrate.run(ecg=examples.get_path("waveform"), out=out, json=json, threads=threads)

@@ -1,0 +1,46 @@
+"""The `ecgcalib` command."""
+
+import io
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+from typer import Exit, Option, Typer
+
+from calib.cli import anatomy, calibrate, demo, evaluate, generate, measure, simulate, train
+
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for module in (demo, calibrate, measure, anatomy, simulate, generate, train, evaluate):
+    app.command(module.__name__.rpartition(".")[2])(module.run)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ecgcalib {version('ecgcalib')}")
+        raise Exit
+
+
+@app.callback()
+def _overview(
+    _: Annotated[
+        bool, Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Calibrate ventricular conduction from a segmented heart and a 12-lead ECG.
+
+    Research software, not a medical device.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A legacy code page must not turn a ° into a crash.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    app()

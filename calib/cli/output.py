@@ -1,0 +1,98 @@
+"""How every command talks: results on standard output, everything else on standard error."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from typer import Exit
+
+from calib.report.json_text import to_json
+from forward.errors import InputError
+from forward.threads import limit_threads
+
+Record = dict[str, Any]
+
+_POOL_SIZES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NPROC")  # XLA reads the last
+_SECONDS_BETWEEN_LINES = 10
+
+
+@contextmanager
+def command(threads: int | None) -> Iterator[None]:
+    """Cap the threads, and turn unusable input into one message and exit 2."""
+    if threads is not None:
+        # Libraries that are not loaded yet size their pools from these.
+        os.environ.update(dict.fromkeys(_POOL_SIZES, str(threads)))
+    try:
+        with limit_threads(threads):
+            yield
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise Exit(2) from None
+
+
+def emit(record: Record, summary: str, as_json: bool) -> None:
+    """Print one result, after its warnings."""
+    record = record | {"warnings": list(record.get("warnings", ()))}
+    source = f"{record['file']}: " if "file" in record else ""
+    for warning in record["warnings"]:
+        print(f"warning: {source}{warning}", file=sys.stderr)
+    print(to_json(record) if as_json else summary, flush=True)
+
+
+def for_each_file(
+    paths: Iterable[Path], work: Callable[[Path], tuple[Record, str]], as_json: bool
+) -> None:
+    """Emit `work`'s record and summary for each file. A bad one does not stop the rest."""
+    failed = False
+    for path in paths:
+        try:
+            record, summary = work(path)
+        except InputError as error:
+            failed = True
+            print(f"error: {error}", file=sys.stderr)
+            if as_json:
+                emit({"file": str(path), "error": str(error)}, "", as_json)
+        else:
+            emit({"file": str(path)} | record, f"{path}: {summary}", as_json)
+    if failed:
+        raise Exit(2)
+
+
+@contextmanager
+def working(description: str) -> Iterator[None]:
+    """Show a spinner on a terminal."""
+    console = Console(stderr=True)
+    if not console.is_terminal:
+        yield
+        return
+    with console.status(f"{description} (the first run also compiles, for about 15 s)"):
+        yield
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yield a function that counts finished items: a bar on a terminal, lines in a log."""
+    console = Console(stderr=True)
+    if console.is_terminal:
+        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+        shared = sys.stdout.isatty()
+        with Progress(*columns, console=console, transient=True, redirect_stdout=shared) as bar:
+            task = bar.add_task(description, total=total)
+            yield lambda count: bar.advance(task, count)
+        return
+    done, last_line = 0, time.monotonic()
+
+    def advance(count: int) -> None:
+        nonlocal done, last_line
+        done += count
+        if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
+            last_line = time.monotonic()
+            print(f"{description}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+
+    yield advance

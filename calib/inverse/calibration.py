@@ -1,0 +1,102 @@
+"""The result of a calibration."""
+
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from calib.ecg.measurement import Measurement
+from forward.patient import Patient
+from forward.simulation import Simulation
+from forward.tissue.conduction import Conduction
+from forward.tissue.mitchell_schaeffer import plane_wave_speed
+
+Status = Literal["qrs_out_of_reach", "axis_out_of_reach", "ok"]
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value and its 90 % interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Features:
+    """A QRS duration and a frontal axis that were given without a waveform."""
+
+    qrs_ms: float
+    axis_deg: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Calibration:
+    """A patient's conduction, how sure it is, and the beat that checks it. Made by `calibrate`.
+
+    Attributes:
+        status: `ok`, or what the model could not reproduce.
+        method: The method that gave the final estimate.
+        diffusivity_mm2_s: An `Estimate` for each of `myo`, `lv` and `rv`.
+        regression: The regressor's own three values, before they were scaled.
+        measured: The `qrs_ms` and `axis_deg` that were the target.
+        simulated: The same, measured on `simulation`.
+        lead_correlation: Mean Pearson r of the leads over the measured QRS, if there was an ECG.
+        simulation: The beat at the estimate.
+        simulations: How many beats were run, the scouts included.
+        provenance: The version and the settings that gave this result.
+    """
+
+    status: Status
+    method: str
+    diffusivity_mm2_s: dict[str, Estimate]
+    regression: dict[str, float]
+    measured: Measurement | Features
+    simulated: Measurement
+    lead_correlation: float | None
+    simulation: Simulation
+    simulations: int
+    patient: Patient
+    provenance: dict[str, Any]
+    warnings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        values = ", ".join(f"{k}={c.value:.0f}" for k, c in self.diffusivity_mm2_s.items())
+        return f"Calibration({self.status}, {values} mm²/s)"
+
+    @property
+    def conduction(self) -> Conduction:
+        """The estimate, ready for `forward.simulate`."""
+        return self.simulation.conduction
+
+    @property
+    def velocity_m_s(self) -> dict[str, Estimate]:
+        """The diffusivities as speeds of a plane wave along the fibre."""
+        return {
+            domain: Estimate(*map(plane_wave_speed, (c.value, c.low, c.high)))
+            for domain, c in self.diffusivity_mm2_s.items()
+        }
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of `ecgcalib calibrate --json`."""
+        return {
+            "status": self.status,
+            "method": self.method,
+            "diffusivity_mm2_s": {key: asdict(c) for key, c in self.diffusivity_mm2_s.items()},
+            "velocity_m_s": {key: asdict(speed) for key, speed in self.velocity_m_s.items()},
+            "regression": dict(self.regression),
+            "measured": {"qrs_ms": self.measured.qrs_ms, "axis_deg": self.measured.axis_deg},
+            "simulated": {"qrs_ms": self.simulated.qrs_ms, "axis_deg": self.simulated.axis_deg},
+            "lead_correlation": self.lead_correlation,
+            "lv_delay_ms": self.simulation.lv_delay_ms,
+            "sites": [asdict(site) for site in self.conduction.sites],
+            "simulations": self.simulations,
+            "provenance": dict(self.provenance),
+            "warnings": list(self.warnings),
+        }
+
+    def save(self, folder: str | Path) -> None:
+        """Write the result, both ECGs, the activation map, the report and the patient."""
+        from calib.report.folder import save_calibration
+
+        save_calibration(self, Path(folder))

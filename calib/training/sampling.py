@@ -1,0 +1,58 @@
+"""Draw diffusivities, and patients that differ from the one the scouts saw."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from calib.training.recipe import Variation
+from forward.patient import Patient, assemble_patient
+from forward.presets import Preset
+from forward.tissue.conduction import Site
+from forward.torso.registration import tuck_in
+
+# Draws are cut off here, in standard deviations, so that none is anatomically impossible.
+_CUT_OFF = 2.5
+
+
+def draw_diffusivities(preset: Preset, random: np.random.Generator) -> np.ndarray:
+    """(3,) cMyo, cLV and cRV over the preset's range, with neither layer slower than muscle."""
+    # Sorting the lowest of three draws to the front is the same as rejecting the others.
+    low, high = preset.to_scale(np.array(preset.diffusivity_range))
+    draws = random.uniform(low, high, size=3)
+    return preset.from_scale(np.roll(draws, -draws.argmin()))
+
+
+def vary_patient(patient: Patient, variation: Variation, random: np.random.Generator) -> Patient:
+    """The patient with another pose and fibre angle."""
+    if not (variation.rotation_deg or variation.shift_mm or variation.fibre_angle_deg):
+        return patient
+    heart = patient.heart
+    centre = heart.to_patient(heart.landmarks.mean(axis=0))
+    turn = Rotation.from_rotvec(_draw(random, variation.rotation_deg, 3), degrees=True)
+    move = np.eye(4)
+    move[:3, :3] = turn.as_matrix()
+    move[:3, 3] = centre - turn.apply(centre) + _draw(random, variation.shift_mm, 3)
+    angle = heart.fibre_angle_deg + _draw(random, variation.fibre_angle_deg, 1).item()
+    heart = tuck_in(replace(heart.with_fibre_angle(angle), pose=move @ heart.pose), patient.torso)
+    return assemble_patient(heart, patient.torso, patient.preset, patient.conductor)
+
+
+def vary_sites(
+    sites: tuple[Site, ...], variation: Variation, random: np.random.Generator
+) -> tuple[Site, ...]:
+    """The sites moved and delayed, with the first still at time 0."""
+    onsets = np.array([site.onset_ms for site in sites])
+    onsets += _draw(random, variation.onset_ms, len(sites))
+    return tuple(
+        replace(
+            site,
+            position_mm=tuple((site.position_mm + _draw(random, variation.site_mm, 3)).tolist()),
+            onset_ms=onset,
+        )
+        for site, onset in zip(sites, (onsets - onsets.min()).tolist(), strict=True)
+    )
+
+
+def _draw(random: np.random.Generator, deviation: float, count: int) -> np.ndarray:
+    return deviation * random.normal(size=count).clip(-_CUT_OFF, _CUT_OFF)

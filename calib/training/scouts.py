@@ -1,0 +1,37 @@
+"""The three scouting beats, and the features normalised by them (Zettinig et al. 2013, 2.2)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from calib.ecg.measurement import measure
+from forward.patient import Patient
+from forward.simulation import sweep
+from forward.tissue.conduction import Conduction
+from forward.tissue.lattice import Backend
+
+SMALLEST_DIVISOR_DEG = 10.0
+
+
+def run_scouts(patient: Patient, backend: Backend = "auto") -> np.ndarray:
+    """(3, 2) QRS duration in ms and axis in degrees of F1, F2 and F3."""
+    beats = sweep(patient, [Conduction(*c) for c in patient.preset.scouts], backend=backend)
+    measured = [measure(beat.ecg, patient.preset.qrs_limits) for beat in beats]
+    return np.array([[each.qrs_ms, each.axis_deg] for each in measured])
+
+
+def normalise(features: np.ndarray, scouts: np.ndarray) -> np.ndarray:
+    """(..., 2) QRS / QRS_F1 and (α - α_F2) / (α_F3 - α_F2), for `scouts` (..., 3, 2).
+
+    Every angle is first taken to within half a turn of F1's, which lies between the two blocks.
+    """
+    normal = scouts[..., 0, 1]
+    axis, left, right = (
+        wrap(angle - normal) for angle in (features[..., 1], scouts[..., 1, 1], scouts[..., 2, 1])
+    )
+    divisor = np.copysign(np.maximum(np.abs(right - left), SMALLEST_DIVISOR_DEG), right - left)
+    return np.stack([features[..., 0] / scouts[..., 0, 0], (axis - left) / divisor], axis=-1)
+
+
+def wrap(degrees: ArrayLike) -> np.ndarray:
+    """An angle or a difference of angles, from -180 to 180."""
+    return (np.asarray(degrees) + 180) % 360 - 180

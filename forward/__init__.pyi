@@ -1,0 +1,15 @@
+from .anatomy.cohort import make_heart as make_heart
+from .anatomy.heart import Heart as Heart
+from .anatomy.reading import read_heart as read_heart
+from .errors import InputError as InputError
+from .patient import Patient as Patient
+from .patient import make_patient as make_patient
+from .simulation import Simulation as Simulation
+from .simulation import simulate as simulate
+from .simulation import sweep as sweep
+from .threads import limit_threads as limit_threads
+from .tissue.conduction import Conduction as Conduction
+from .tissue.conduction import Site as Site
+from .tissue.lattice import Backend as Backend
+from .torso.electrodes import read_electrodes as read_electrodes
+from .torso.lead_field import LeadField as LeadField
