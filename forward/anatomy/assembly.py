@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
 from forward.anatomy.chambers import Chambers, complete_walls, is_opening
-from forward.anatomy.fibres import carry_over_base, rule_based_fibres
+from forward.anatomy.fibres import carry_over_base, circumferential, helical_fibres
 from forward.anatomy.grid import path_graph
 from forward.anatomy.heart import FIBRE_ANGLE_DEG, Heart, Wall
 from forward.anatomy.level_set import smooth_gradient, zero_level
@@ -45,7 +45,7 @@ def assemble_heart(
     apex, base = landmarks[:2]
     below = points[:, 2] < apex[2] + _BASAL_PLANE * (base[2] - apex[2])
     graph = path_graph(voxels, spacing)
-    fibres = rule_based_fibres(normals, transmural, FIBRE_ANGLE_DEG)
+    around = carry_over_base(circumferential(normals), normals, below, graph)
     cavities = [np.count_nonzero(field < 0) for field in (chambers.lv, chambers.rv)]
     return Heart(
         spacing_mm=spacing,
@@ -58,7 +58,7 @@ def assemble_heart(
         apicobasal=_apicobasal(points, apex, below, graph),
         wall=wall,
         normals=normals,
-        fibres=carry_over_base(fibres, normals, below, graph),
+        fibres=helical_fibres(around, normals, transmural, FIBRE_ANGLE_DEG),
         fibre_angle_deg=FIBRE_ANGLE_DEG,
         cavities_ml=np.array(cavities) * spacing**3 / 1000,
         landmarks=landmarks,

@@ -6,6 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from forward.anatomy.fibres import helical_fibres
+
 LAYER_MM = 3.0
 """Thickness of the fast endocardial layers. One voxel would not be face-connected."""
 
@@ -108,6 +110,6 @@ class Heart:
 
     def with_fibre_angle(self, degrees: float) -> "Heart":
         """The same heart with fibres from -`degrees` (epicardium) to +`degrees`."""
-        turn = np.radians(degrees - self.fibre_angle_deg) * (1 - 2 * self.transmural)[:, None]
-        fibres = np.cos(turn) * self.fibres + np.sin(turn) * np.cross(self.normals, self.fibres)
+        turn = degrees - self.fibre_angle_deg
+        fibres = helical_fibres(self.fibres, self.normals, self.transmural, turn)
         return replace(self, fibres=fibres, fibre_angle_deg=degrees)

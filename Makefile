@@ -1,0 +1,41 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint models
+
+demo: $(VENV)/.installed $(VENV)/.kernels
+	$(BIN)/ecgcalib demo --out out/demo
+
+test: $(VENV)/.installed-dev $(VENV)/.kernels
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Any change to the forward model or to the measurement calls for this.
+models: $(VENV)/.installed $(VENV)/.kernels
+	for preset in clinical paper; do \
+	  $(BIN)/ecgcalib generate datasets/$$preset/recipe.toml --out datasets/$$preset/features.nc && \
+	  $(BIN)/ecgcalib train datasets/$$preset/features.nc --out calib/models/$$preset.nc || exit 1; \
+	done
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else \
+	  "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e .
+	@touch $@
+
+$(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install -q -e '.[dev]'
+	@touch $@ $(VENV)/.installed
+
+# Numba's cache notices a change to a kernel's own file, but not to the files that it imports.
+$(VENV)/.kernels: $(wildcard forward/tissue/*.py) | $(BIN)/pip
+	@rm -f forward/tissue/__pycache__/*.nb[ic]
+	@touch $@
