@@ -90,7 +90,7 @@ def wall_reference(c_myo, c_layer, cosine):
 
 
 def wall_errors(c_myo, c_layer, cosine, axes, reference, scheme="corrected"):
-    """Relative errors 25 to 50 mm along a wall whose course, width and depth are `axes`' columns."""
+    """Relative errors 25 to 50 mm along a wall; `axes` has its course, width and depth."""
     voxels, points = grid(62, 1.5)
     ahead, aside, depth = (points @ axes + [WALL_LENGTH_MM / 2, 0, WALL_MM / 2]).T
     keep = (

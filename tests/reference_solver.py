@@ -1,4 +1,4 @@
-"""The monodomain equation by finite volumes on a fine 2-D grid, ."""
+"""The monodomain equation by finite volumes on a fine 2-D grid: the converged truth."""
 
 import numpy as np
 from numba import njit

@@ -57,6 +57,7 @@ class Heart:
         pose: (4, 4) rigid transform from the heart frame to the patient frame (LPS).
         pose_source: Whether the pose came from the scanner or from the atlas.
         warnings: What was repaired or assumed on the way here.
+        diffusivity_scale: (n,) or one number: the share of its diffusivity that each node keeps.
     """
 
     spacing_mm: float
@@ -76,6 +77,7 @@ class Heart:
     pose: np.ndarray
     pose_source: Literal["scanner", "atlas"]
     warnings: tuple[str, ...] = ()
+    diffusivity_scale: np.ndarray | float = 1.0
 
     def __repr__(self) -> str:
         return f"Heart({self.nodes} nodes at {self.spacing_mm:g} mm, {self.myocardium_ml:.0f} mL)"

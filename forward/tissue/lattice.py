@@ -45,6 +45,7 @@ class Lattice:
         myo, lv, rv = self._shares
         diffusivity = conduction.c_myo * myo + conduction.c_lv * lv + conduction.c_rv * rv
         heart, onsets = self._heart, self._onsets(tuple(conduction.sites))
+        diffusivity *= heart.diffusivity_scale
         return make_problem(
             diffusivity, heart.fibres, onsets, heart.spacing_mm, self._scheme, self._steps
         )

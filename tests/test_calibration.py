@@ -1,0 +1,94 @@
+"""Whole calibrations, of known truths and of real patients."""
+
+import csv
+
+import numpy as np
+import pytest
+
+import calib
+import forward
+from calib.inverse.pipeline import lead_correlation
+from calib.inverse.regression import shipped_model
+from forward import Conduction, InputError
+from forward.presets import PRESETS
+
+
+def qrs_error(result):
+    return abs(result.simulated.qrs_ms - result.measured.qrs_ms)
+
+
+@pytest.mark.parametrize("truth", [(400, 2000, 2000), (200, 300, 3000), (250, 3000, 450)])
+def test_a_simulated_ecg_gives_back_its_conduction(patient, truth):
+    beat = forward.simulate(patient, Conduction(*truth))
+    result = calib.calibrate(beat.ecg, patient)
+    assert result.status == "ok"
+    assert qrs_error(result) < 1
+    assert result.simulations <= 7
+    for estimate, true in zip(result.diffusivity_mm2_s.values(), truth, strict=True):
+        assert estimate.low <= true <= estimate.high
+        assert estimate.low <= estimate.value <= estimate.high
+    if abs(beat.lv_delay_ms) > 15:
+        assert np.sign(result.simulation.lv_delay_ms) == np.sign(beat.lv_delay_ms)
+
+
+def test_refinement_scales_the_regression_as_a_whole(patient):
+    result = calib.calibrate(heart=patient, qrs_ms=135, axis_deg=60)
+    scales = [result.diffusivity_mm2_s[key].value / c for key, c in result.regression.items()]
+    assert result.simulations > 4 and abs(scales[0] - 1) > 0.01
+    np.testing.assert_allclose(scales, scales[0])
+
+
+def test_an_axis_out_of_reach_does_not_steer_the_estimate(patient):
+    first, second = (calib.calibrate(heart=patient, qrs_ms=90, axis_deg=a) for a in (-70, -160))
+    assert first.status == second.status == "axis_out_of_reach"
+    assert first.diffusivity_mm2_s == second.diffusivity_mm2_s
+    assert abs(first.simulation.lv_delay_ms) < 15
+    assert qrs_error(first) < 3
+
+
+@pytest.mark.parametrize(("qrs_ms", "bound"), [(25, 8000), (400, 100)])
+def test_a_duration_out_of_reach_stops_at_the_range(patient, qrs_ms, bound):
+    result = calib.calibrate(heart=patient, qrs_ms=qrs_ms, axis_deg=-120)
+    assert result.status == "qrs_out_of_reach"
+    assert result.conduction.c_myo == pytest.approx(bound, rel=0.01)
+    assert all(100 <= c.low <= c.high <= 8000 for c in result.diffusivity_mm2_s.values())
+
+
+def test_the_paper_preset_gives_back_its_own_beat(heart):
+    patient = forward.make_patient(heart, preset="paper")
+    result = calib.calibrate(forward.simulate(patient, Conduction(2000, 12000, 3000)).ecg, patient)
+    assert result.status == "ok"
+    assert result.conduction.c_lv > 2 * result.conduction.c_rv
+    with pytest.raises(InputError, match="--preset clinical"):
+        calib.calibrate(
+            heart=patient, qrs_ms=80, axis_deg=0, model=shipped_model(PRESETS["clinical"])
+        )
+
+
+def test_lead_correlation_ignores_gain_and_sees_sign(patient):
+    ecg = forward.simulate(patient, Conduction(400, 2000, 2000)).ecg
+    flipped = ecg * np.where(ecg.lead.isin(["V1", "V2", "V3"]), -1, 1)[:, None]
+    assert lead_correlation(calib.measure(ecg), calib.measure(3 * ecg)) == pytest.approx(1)
+    assert lead_correlation(calib.measure(ecg), calib.measure(flipped)) == pytest.approx(0.5)
+
+
+def test_oxford_with_its_own_heart_and_electrodes(data, oxford):
+    result = calib.calibrate(calib.read_ecg(data / "cases/oxford-dti004/ecg.csv"), oxford)
+    assert result.status == "ok"
+    assert qrs_error(result) < 3
+    assert result.lead_correlation > 0.5
+    assert result.velocity_m_s["myo"].low < 0.65 < result.velocity_m_s["myo"].high
+
+
+def test_dilated_hearts_meet_chapman_records_from_narrow_to_widest(data):
+    with (data / "ecg/chapman/reference.csv").open() as file:
+        records = sorted(csv.DictReader(file), key=lambda record: -int(record["qrs_ms"]))
+    hearts = sorted((data / "hearts/acdc").glob("*_DCM.nii.gz"))
+    errors = []
+    for path, record in zip(hearts, records[:28:4] + records[49::25], strict=True):
+        ecg = calib.read_ecg(data / "ecg/chapman" / record["record"])
+        result = calib.calibrate(ecg, forward.read_heart(path))
+        assert np.isfinite(result.simulation.activation_ms).all()
+        errors.append(qrs_error(result))
+    assert len(errors) == 14
+    assert np.mean(np.array(errors) <= 3) >= 0.9
