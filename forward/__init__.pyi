@@ -8,8 +8,8 @@ from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate
 from .simulation import sweep as sweep
 from .threads import limit_threads as limit_threads
+from .tissue.backend import Backend as Backend
 from .tissue.conduction import Conduction as Conduction
 from .tissue.conduction import Site as Site
-from .tissue.lattice import Backend as Backend
 from .torso.electrodes import read_electrodes as read_electrodes
 from .torso.lead_field import LeadField as LeadField

@@ -3,30 +3,36 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import tee
+from typing import Literal, get_args
 
 import numpy as np
 import xarray as xr
 
 from forward.anatomy.heart import Wall
+from forward.errors import InputError
 from forward.patient import Patient
+from forward.tissue.backend import Backend
 from forward.tissue.conduction import Conduction
-from forward.tissue.lattice import Backend, Lattice
+from forward.tissue.eikonal.model import Eikonal
+from forward.tissue.lattice import Lattice
 from forward.tissue.problem import Beat
 from forward.tissue.relaxation import slowest_resolved
 from forward.torso.leads import lead_weights, make_ecg
+
+Tissue = Literal["lattice", "eikonal"]
 
 _LEAD_IN_MS = 40
 
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """One depolarisation of a patient's ventricles.
+    """One beat of a patient's ventricles.
 
     Attributes:
         conduction: What was simulated, with the sites filled in.
         activation_ms: (n,) at each node of the heart; NaN where it never activated.
         ecg: 12 leads in mV at 1 kHz, from 40 ms before time 0, from which the sites' onsets
-            count, to 30 ms after the last activation.
+            count, to 30 ms after the last activation, or past the T wave of a full beat.
         lv_delay_ms: Mean activation time of the LV free wall less that of the RV free wall.
         warnings: About this beat; the patient has its own.
     """
@@ -38,22 +44,48 @@ class Simulation:
     warnings: tuple[str, ...]
 
 
-def simulate(patient: Patient, conduction: Conduction, *, backend: Backend = "auto") -> Simulation:
-    """Simulate one beat. The backend `auto` is JAX when there is a GPU, and otherwise `cpu`."""
-    return next(sweep(patient, [conduction], backend=backend))
+def simulate(
+    patient: Patient,
+    conduction: Conduction,
+    *,
+    tissue: Tissue = "lattice",
+    full_beat: bool = False,
+    backend: Backend = "auto",
+) -> Simulation:
+    """Simulate one beat.
+
+    Args:
+        tissue: The monodomain `lattice`, or the `eikonal` model of its front.
+        full_beat: Go on through repolarisation, with a transmural gradient of duration.
+        backend: `auto` is JAX when there is a GPU, and otherwise `cpu`.
+    """
+    return next(sweep(patient, [conduction], tissue=tissue, full_beat=full_beat, backend=backend))
 
 
 def sweep(
-    patient: Patient, conductions: Iterable[Conduction], *, backend: Backend = "auto"
+    patient: Patient,
+    conductions: Iterable[Conduction],
+    *,
+    tissue: Tissue = "lattice",
+    full_beat: bool = False,
+    backend: Backend = "auto",
 ) -> Iterator[Simulation]:
-    """Simulate many beats of one patient in parallel, yielding them in order."""
-    lattice = Lattice(patient.heart, patient.lead_field.matrix, patient.preset.scheme, backend)
+    """`simulate` many beats of one patient in parallel, yielding them in order."""
+    heart, matrix = patient.heart, patient.lead_field.matrix
+    model: Lattice | Eikonal
+    if tissue == "lattice":
+        model = Lattice(heart, matrix, patient.preset.scheme, backend, full_beat)
+    elif tissue == "eikonal":
+        model = Eikonal(heart, matrix, backend, full_beat)
+    else:
+        choices = " or ".join(get_args(Tissue))
+        raise InputError(f"There is no tissue model {tissue!r}. Choose {choices}.")
     asked, run = tee(replace(c, sites=tuple(c.sites) or patient.sites) for c in conductions)
-    for conduction, beat in zip(asked, lattice.run(run), strict=True):
-        yield _describe(patient, conduction, beat)
+    for conduction, beat in zip(asked, model.run(run), strict=True):
+        yield _describe(patient, conduction, beat, tissue)
 
 
-def _describe(patient: Patient, conduction: Conduction, beat: Beat) -> Simulation:
+def _describe(patient: Patient, conduction: Conduction, beat: Beat, tissue: Tissue) -> Simulation:
     heart, activation = patient.heart, beat.activation_ms
     leads = lead_weights(patient.lead_field.electrodes) @ beat.potentials_mv
     leads = np.pad(leads, [(0, 0), (_LEAD_IN_MS, 0)])
@@ -66,8 +98,8 @@ def _describe(patient: Patient, conduction: Conduction, beat: Beat) -> Simulatio
             f"{silent:,} of {heart.nodes:,} nodes ({silent / heart.nodes:.1%}) never activated. "
             "Raise the lowest diffusivity, or check the anatomy."
         )
-    slowest = min(conduction.c_myo, conduction.c_lv, conduction.c_rv)
-    if patient.preset.scheme == "corrected" and slowest < slowest_resolved(heart.spacing_mm):
+    corrected = tissue == "lattice" and patient.preset.scheme == "corrected"
+    if corrected and min(conduction.diffusivities) < slowest_resolved(heart.spacing_mm):
         warnings.append(
             f"A {heart.spacing_mm:g} mm grid misjudges the speed of tissue below "
             f"{slowest_resolved(heart.spacing_mm):.0f} mm²/s. Use a finer --spacing."

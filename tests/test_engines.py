@@ -8,8 +8,9 @@ import pytest
 
 import forward
 from forward import Conduction, InputError, Site
-from forward.tissue import jax_engine, lattice
+from forward.tissue import backend, jax_engine, lattice
 from forward.tissue.cpu_engine import CpuEngine
+from forward.tissue.problem import Settings
 from forward.tissue.relaxation import make_problem
 
 
@@ -42,9 +43,9 @@ def test_a_jax_batch_agrees_with_cpu_beats(preset):
 
 def test_the_jax_path_lowers_for_cuda(coarse_patient):
     engine = jax_engine.JaxEngine(coarse_patient.heart.voxels, coarse_patient.lead_field.matrix)
-    batch = jax.ShapeDtypeStruct((8, 6, coarse_patient.heart.nodes), np.float32)
+    batch = jax.ShapeDtypeStruct((8, 7, coarse_patient.heart.nodes), np.float32)
     exported = jax.export.export(jax_engine.depolarise, platforms=["cuda"])(
-        batch, engine.sources, engine.lead_field, steps_per_ms=10, moving_source=0.0
+        batch, engine.sources, engine.lead_field, Settings(10, 0.0, 0.35, 30)
     )
     assert exported.platforms == ("cuda",)
     assert exported.out_avals[0].shape == (8, coarse_patient.heart.nodes)
@@ -54,7 +55,7 @@ def test_the_jax_path_lowers_for_cuda(coarse_patient):
 
 @pytest.mark.parametrize(("device", "engine"), [("gpu", "JaxEngine"), ("cpu", "CpuEngine")])
 def test_auto_follows_the_device(monkeypatch, coarse_patient, device, engine):
-    monkeypatch.setattr(lattice, "entry_points", lambda group: ["a plug-in"])
+    monkeypatch.setattr(backend, "entry_points", lambda group: ["a plug-in"])
     monkeypatch.setattr(jax, "default_backend", lambda: device)
     chosen = lattice.Lattice(coarse_patient.heart, coarse_patient.lead_field.matrix, "corrected")
     assert type(chosen._engine).__name__ == engine

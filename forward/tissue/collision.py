@@ -10,9 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 from forward.tissue.mitchell_schaeffer import (
-    GATE_FLOOR,
     STIMULUS_MS,
-    TAU_CLOSE,
     TAU_IN,
     TAU_OPEN,
     TAU_OUT,
@@ -23,26 +21,21 @@ from forward.tissue.mitchell_schaeffer import (
 NEVER = 1e9
 """The step of an event that has not happened."""
 
-TAIL_MS = 30
-"""A beat ends this long after its last activation, so that its ECG shows the ST level."""
-
-LONGEST_BEAT_MS = 600
-
 
 def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
     """Build the update for any kind of array that has arithmetic, comparisons and `where`."""
 
-    def collide(
-        arrived: Any, state: Any, coefficients: Any, step: Any, dt: Any, moving_source: Any
-    ) -> Any:
+    def collide(arrived: Any, state: Any, coefficients: Any, step: Any, settings: Any) -> Any:
         """Return the seven outgoing populations and the new state.
 
         `state` is v, h and the activation time in steps. `coefficients` are the rows of
-        `Problem.coefficients`.
+        `Problem.coefficients`, and `settings` the first three of its `Settings`.
         """
         east, west, north, south, up, down, rest = arrived
         previous, gate, activation = state
-        fibre_x, fibre_y, fibre_z, cross_rate, even_rate, onset = coefficients
+        fibre_x, fibre_y, fibre_z, cross_rate, even_rate, onset, closing_rate = coefficients
+        steps_per_ms, moving_source, gate_floor = settings
+        dt = 1 / steps_per_ms
 
         # Tissue that the wave reached first is refractory and ignores its stimulus.
         held = (onset <= step) & (onset > step + 0.5 - STIMULUS_MS / dt) & (activation >= onset)
@@ -55,8 +48,8 @@ def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
         activation = where((v >= V_ACTIVATED) & (activation >= NEVER), crossing, activation)
 
         source = v * (gate * v * (1.0 - v) * (dt / TAU_IN) - dt / TAU_OUT)
-        gate = gate + where(v < V_GATE, (1.0 - gate) * (dt / TAU_OPEN), gate * (-dt / TAU_CLOSE))
-        gate = where(gate > GATE_FLOOR, gate, GATE_FLOOR)
+        gate = gate + where(v < V_GATE, (1.0 - gate) * (dt / TAU_OPEN), gate * closing_rate)
+        gate = where(gate > gate_floor, gate, gate_floor)
 
         gained = 0.25 * (even_rate * v + moving_source * source)
         sum_x = sum_x * (1.0 - even_rate) + gained

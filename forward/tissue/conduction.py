@@ -8,6 +8,8 @@ from forward.errors import InputError
 
 HIGHEST_DIFFUSIVITY = 50_000.0
 LATEST_ONSET_MS = 300.0
+SITE_RADIUS_MM = 5.0
+VENTRICLES: tuple[Literal["lv"], Literal["rv"]] = ("lv", "rv")
 
 
 @dataclass(frozen=True)
@@ -24,10 +26,10 @@ class Site:
     ventricle: Literal["lv", "rv"]
     position_mm: tuple[float, float, float]
     onset_ms: float = 0.0
-    radius_mm: float | None = 5.0
+    radius_mm: float | None = SITE_RADIUS_MM
 
     def __post_init__(self) -> None:
-        if self.ventricle not in ("lv", "rv"):
+        if self.ventricle not in VENTRICLES:
             raise InputError(f"A site is in the ventricle {self.ventricle!r}. Give 'lv' or 'rv'.")
         if len(self.position_mm) != 3 or not all(map(math.isfinite, self.position_mm)):
             raise InputError(f"A site is at {self.position_mm}. Give three numbers, LPS in mm.")
@@ -61,3 +63,8 @@ class Conduction:
                     f"The diffusivity {name} is {value:g}. Give a positive number of mm²/s, at "
                     f"most {HIGHEST_DIFFUSIVITY:,.0f}; healthy muscle has about 400."
                 )
+
+    @property
+    def diffusivities(self) -> tuple[float, float, float]:
+        """cMyo, cLV and cRV."""
+        return self.c_myo, self.c_lv, self.c_rv

@@ -7,7 +7,7 @@ import numpy as np
 
 from forward.threads import map_on_threads, numba_threads
 from forward.tissue import kernel
-from forward.tissue.collision import LONGEST_BEAT_MS, NEVER
+from forward.tissue.collision import NEVER
 from forward.tissue.lanes import WIDTH
 from forward.tissue.mitchell_schaeffer import SPAN_MV
 from forward.tissue.problem import Beat, Problem
@@ -51,7 +51,7 @@ class CpuEngine:
         return kernel.Band(
             populations=aligned((2, count, 7, WIDTH)),
             state=state,
-            coefficients=tiles.pack(problem.coefficients, fill=[0, 0, 0, 1, 1, NEVER]),
+            coefficients=tiles.pack(problem.coefficients, fill=[0, 0, 0, 1, 1, NEVER, 0]),
             beyond=tiles.beyond,
             links=tiles.links.copy(),
             exits=tiles.exits,
@@ -61,17 +61,20 @@ class CpuEngine:
             active=np.zeros(count, dtype=np.int32),
             lead_field=self._lead_field,
             sums=aligned((kernel.PARTS, electrodes, WIDTH)),
-            potentials=np.zeros((LONGEST_BEAT_MS + 1, electrodes)),
-            steps_per_ms=problem.steps_per_ms,
-            moving_source=problem.moving_source,
+            potentials=np.zeros((problem.end_ms(NEVER) + 1, electrodes)),
+            steps_per_ms=problem.settings.steps_per_ms,
+            moving_source=problem.settings.moving_source,
+            gate_floor=problem.settings.gate_floor,
             settle_steps=_settle_steps(problem),
         )
 
 
 def _settle_steps(problem: Problem) -> float:
     """The upstroke, then several times the slowest relaxation, which is long in slow tissue."""
-    slowest = 1 / float(problem.coefficients[4].min())
-    return min(3.0 * problem.steps_per_ms + 7 * slowest, 20.0 * problem.steps_per_ms)
+    if not problem.settings.gate_floor:
+        return float(NEVER)  # Repolarising nodes pull on each other, so none is ever left alone.
+    slowest, steps = 1 / float(problem.coefficients[4].min()), problem.settings.steps_per_ms
+    return min(3.0 * steps + 7 * slowest, 20.0 * steps)
 
 
 def _advance(band: kernel.Band, start_ms: int, stop_ms: int, threads: int) -> int:

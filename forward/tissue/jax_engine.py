@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 
 from forward.anatomy.grid import neighbours
-from forward.tissue.collision import LONGEST_BEAT_MS, NEVER, TAIL_MS, make_collision
+from forward.tissue.collision import NEVER, make_collision
 from forward.tissue.mitchell_schaeffer import SPAN_MV
-from forward.tissue.problem import Beat, Problem
+from forward.tissue.problem import LATEST_ACTIVATION_MS, Beat, Problem, Settings
 
 # About 1 GB of device memory. On a CPU, batches only push the state out of the cache.
 _NODES_PER_BATCH = {"cpu": 200_000}
@@ -38,8 +38,7 @@ class JaxEngine:
                 np.stack([problem.coefficients for problem in batch]),
                 self.sources,
                 self.lead_field,
-                steps_per_ms=batch[0].steps_per_ms,
-                moving_source=batch[0].moving_source,
+                batch[0].settings,
             )
             yield from map(Problem.beat, batch, np.asarray(activation), np.asarray(potentials))
 
@@ -56,15 +55,16 @@ def streaming_sources(voxels: np.ndarray) -> np.ndarray:
     return np.where(upstream >= 0, direction * count + upstream, bounced).astype(np.int32)
 
 
-@partial(jax.jit, static_argnames=("steps_per_ms", "moving_source"))
+@partial(jax.jit, static_argnames="settings")
 def depolarise(
-    coefficients: Any, sources: Any, lead_field: Any, *, steps_per_ms: int, moving_source: float
+    coefficients: Any, sources: Any, lead_field: Any, settings: Settings
 ) -> tuple[jax.Array, jax.Array]:
-    """Run the (batch, 6, n) `coefficients` until every beat has ended.
+    """Run the (batch, 7, n) `coefficients` until every beat has ended.
 
     Returns activation steps (batch, n) and electrode potentials (batch, time, electrodes).
     """
     batch, _, count = coefficients.shape
+    steps_per_ms = settings.steps_per_ms
 
     @partial(jax.vmap, in_axes=(None, 0, 0))
     def update(step: Any, rows: Any, lattice: Any) -> Any:
@@ -73,7 +73,7 @@ def depolarise(
         # Without the barrier, XLA repeats the gather for every output of the collision.
         moving = jax.lax.optimization_barrier(moving)
         arrived = (*moving, populations[6])
-        leaving, state = _collide(arrived, state, rows, step, 1 / steps_per_ms, moving_source)
+        leaving, state = _collide(arrived, state, rows, step, settings[:3])
         return jnp.stack(leaving), state
 
     def latest(steps: Any) -> Any:
@@ -84,7 +84,7 @@ def depolarise(
     def unfinished(carry: Any) -> Any:
         time_ms, (_, (_, _, activation)), _ = carry
         last_ms = jnp.maximum(latest(activation), last_onset) / steps_per_ms
-        return time_ms < jnp.minimum(jnp.ceil(last_ms) + TAIL_MS, LONGEST_BEAT_MS)
+        return time_ms < jnp.minimum(jnp.ceil(last_ms), LATEST_ACTIVATION_MS) + settings.tail_ms
 
     def millisecond(carry: Any) -> Any:
         time_ms, lattice, potentials = carry
@@ -100,7 +100,8 @@ def depolarise(
 
     state = tuple(jnp.full((batch, count), value, jnp.float32) for value in (0, 1, NEVER))
     at_rest = (jnp.zeros((batch, 7, count), jnp.float32), state)
-    potentials = jnp.zeros((batch, LONGEST_BEAT_MS + 1, len(lead_field)), jnp.float32)
+    samples = LATEST_ACTIVATION_MS + settings.tail_ms + 1
+    potentials = jnp.zeros((batch, samples, len(lead_field)), jnp.float32)
     start = (jnp.int32(0), at_rest, potentials)
     _, (_, (_, _, activation)), potentials = jax.lax.while_loop(unfinished, millisecond, start)
     return activation, potentials

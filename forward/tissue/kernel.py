@@ -30,7 +30,7 @@ class Band(NamedTuple):
 
     populations: np.ndarray  # (2, T, 7, WIDTH) after collision, on even and odd steps
     state: np.ndarray  # (T, 3, WIDTH)
-    coefficients: np.ndarray  # (T, 6, WIDTH)
+    coefficients: np.ndarray  # (T, 7, WIDTH)
     beyond: np.ndarray  # (T, 6), as in Tiles
     links: np.ndarray  # (T, 6), closed as neighbours reach the plateau
     exits: np.ndarray  # (T, 6)
@@ -43,6 +43,7 @@ class Band(NamedTuple):
     potentials: np.ndarray  # (time, E)
     steps_per_ms: int
     moving_source: float
+    gate_floor: float
     settle_steps: float  # how long after activation a node is on the plateau
 
 
@@ -61,7 +62,8 @@ def _arriving(old: np.ndarray, beyond: np.ndarray, links: np.ndarray, tile: int,
 def _step(band: Band, first: int, last: int, step: int) -> None:
     old, new = band.populations[step & 1], band.populations[1 - (step & 1)]
     state, rates, beyond, links = band.state, band.coefficients, band.beyond, band.links
-    active, reached, dt = band.active, band.reached, 1 / band.steps_per_ms
+    active, reached = band.active, band.reached
+    settings = (band.steps_per_ms, band.moving_source, band.gate_floor)
     for position in range(first, last):
         tile = active[position]
         arrived = (
@@ -81,8 +83,9 @@ def _step(band: Band, first: int, last: int, step: int) -> None:
             load(rates, (tile, 3)),
             load(rates, (tile, 4)),
             load(rates, (tile, 5)),
+            load(rates, (tile, 6)),
         )
-        leaving, after = _collide(arrived, before, coefficients, step, dt, band.moving_source)
+        leaving, after = _collide(arrived, before, coefficients, step, settings)
         for row in range(7):
             store(new, (tile, row), leaving[row])
         for row in range(3):

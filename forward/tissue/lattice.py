@@ -2,38 +2,40 @@
 
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from importlib.metadata import entry_points
-from typing import Literal
 
 import numpy as np
 
 from forward.anatomy.grid import neighbours
-from forward.anatomy.heart import LAYER_MM, Heart
-from forward.errors import InputError
+from forward.anatomy.heart import Heart
+from forward.tissue.action_potential import closing_times_ms
+from forward.tissue.backend import Backend, uses_jax
 from forward.tissue.conduction import Conduction
+from forward.tissue.layers import tissue_shares
 from forward.tissue.pacing import stimulus_onsets
 from forward.tissue.problem import Beat, Problem
 from forward.tissue.relaxation import Scheme, make_problem
-
-Backend = Literal["auto", "jax", "cpu"]
 
 
 class Lattice:
     """A heart made ready for many beats, each seen through `lead_field` (electrodes, n)."""
 
     def __init__(
-        self, heart: Heart, lead_field: np.ndarray, scheme: Scheme, backend: Backend = "auto"
+        self,
+        heart: Heart,
+        lead_field: np.ndarray,
+        scheme: Scheme,
+        backend: Backend = "auto",
+        full_beat: bool = False,
     ) -> None:
-        if backend not in ("auto", "jax", "cpu"):
-            raise InputError(f"There is no backend {backend!r}. Choose auto, jax or cpu.")
-        if backend == "jax" or (backend == "auto" and has_gpu()):
+        if uses_jax(backend):
             from forward.tissue.jax_engine import JaxEngine as Engine
         else:
             from forward.tissue.cpu_engine import CpuEngine as Engine  # type: ignore[assignment]
         self._engine = Engine(heart.voxels, lead_field)
         self._heart, self._scheme = heart, scheme
-        self._shares = _tissue_shares(heart)
+        self._shares = tissue_shares(heart)
         self._steps = _staircase(heart, 1 - self._shares[0])
+        self._closing_ms = closing_times_ms(heart) if full_beat else None
         self._onsets = lru_cache(maxsize=1)(lambda sites: stimulus_onsets(heart, sites))
 
     def run(self, conductions: Iterable[Conduction]) -> Iterator[Beat]:
@@ -47,24 +49,14 @@ class Lattice:
         heart, onsets = self._heart, self._onsets(tuple(conduction.sites))
         diffusivity *= heart.diffusivity_scale
         return make_problem(
-            diffusivity, heart.fibres, onsets, heart.spacing_mm, self._scheme, self._steps
+            diffusivity,
+            heart.fibres,
+            onsets,
+            heart.spacing_mm,
+            self._scheme,
+            self._steps,
+            self._closing_ms,
         )
-
-
-def has_gpu() -> bool:
-    """Whether JAX has an accelerator. Without a plug-in for one, JAX is not even imported."""
-    if not entry_points(group="jax_plugins"):
-        return False
-    import jax
-
-    return jax.default_backend() != "cpu"
-
-
-def _tissue_shares(heart: Heart) -> np.ndarray:
-    """(3, n) the share of each voxel that is myocardium, LV layer and RV layer."""
-    layers = np.clip((LAYER_MM - heart.depth_mm.T) / heart.spacing_mm + 0.5, 0, 1)
-    layers /= np.maximum(layers.sum(axis=0), 1)
-    return np.vstack([np.maximum(1 - layers.sum(axis=0), 0), layers])
 
 
 def _staircase(heart: Heart, fast: np.ndarray) -> np.ndarray:

@@ -19,8 +19,8 @@ ANISOTROPY = 0.25
 GATE_FLOOR = 0.35
 """The gate stops closing here, 157 ms after activation, which holds the plateau.
 
-Only depolarisation is modelled. Left to close, the gate would start a T wave after 220 ms,
-inside the widest QRS complexes.
+Left to close, the gate would start a T wave after 220 ms, inside the widest QRS complexes. Only
+a full beat lets it.
 """
 
 SPAN_MV = 100.0

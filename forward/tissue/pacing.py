@@ -4,7 +4,8 @@ import numpy as np
 
 from forward.anatomy.heart import LAYER_MM, Heart, Wall
 from forward.errors import InputError
-from forward.tissue.conduction import Site
+from forward.tissue.conduction import VENTRICLES, Site
+from forward.tissue.layers import in_layer
 
 _FURTHEST_SITE_MM = 30.0
 
@@ -23,7 +24,7 @@ def durrer_sites(heart: Heart) -> tuple[Site, ...]:
     """The early sites of the normal human heart (Durrer et al. 1970)."""
     sites = []
     for ventricle, angle_deg, height, onset_ms in _DURRER:
-        lining = _layer(heart, ventricle, 0.75 * LAYER_MM)
+        lining = in_layer(heart, ventricle, 0.75 * LAYER_MM)
         if ventricle == "rv":
             lining &= heart.wall == Wall.RV_FREE
         points = heart.points[lining]
@@ -41,8 +42,8 @@ def durrer_sites(heart: Heart) -> tuple[Site, ...]:
 def septal_sites(heart: Heart) -> tuple[Site, ...]:
     """Both sides of the whole septum at once (Zettinig et al. 2013)."""
     sites = []
-    for ventricle in ("lv", "rv"):
-        centre = heart.points[_layer(heart, ventricle) & (heart.wall == Wall.SEPTUM)].mean(axis=0)
+    for ventricle in VENTRICLES:
+        centre = heart.points[in_layer(heart, ventricle) & (heart.wall == Wall.SEPTUM)].mean(axis=0)
         sites.append(Site(ventricle, tuple(heart.to_patient(centre).tolist()), 0.0, None))
     return tuple(sites)
 
@@ -50,26 +51,27 @@ def septal_sites(heart: Heart) -> tuple[Site, ...]:
 def stimulus_onsets(heart: Heart, sites: tuple[Site, ...]) -> np.ndarray:
     """(n,) when each node is first stimulated, in ms; infinite if it never is."""
     onsets = np.full(heart.nodes, np.inf)
+    linings = {name: np.flatnonzero(in_layer(heart, name)) for name in VENTRICLES}
+    points = {name: heart.points[nodes] for name, nodes in linings.items()}
     for site in sites:
-        nodes = np.flatnonzero(_layer(heart, site.ventricle))
+        nodes = linings[site.ventricle]
         if site.radius_mm is None:
             nodes = nodes[heart.wall[nodes] == Wall.SEPTUM]
         else:
-            points = heart.origin_mm + heart.spacing_mm * heart.voxels[nodes]
-            centre = heart.from_patient(np.array(site.position_mm))
-            distance = np.linalg.norm(points - centre, axis=1)
-            if distance.min() > _FURTHEST_SITE_MM:
-                raise InputError(
-                    f"A site is {distance.min():.0f} mm from the {site.ventricle.upper()} "
-                    "endocardium. Give its position in the patient's frame, LPS in mm."
-                )
-            if distance.min() > heart.spacing_mm:
-                distance = np.linalg.norm(points - points[distance.argmin()], axis=1)
+            lining = points[site.ventricle]
+            distance = np.linalg.norm(lining - patch_centre(heart, site, lining), axis=1)
             nodes = nodes[distance <= max(site.radius_mm, distance.min())]
         onsets[nodes] = np.minimum(onsets[nodes], site.onset_ms)
     return onsets
 
 
-def _layer(heart: Heart, ventricle: str, depth_mm: float = LAYER_MM) -> np.ndarray:
-    own, other = heart.depth_mm.T if ventricle == "lv" else heart.depth_mm.T[::-1]
-    return (own < max(depth_mm, heart.spacing_mm)) & (own <= other)
+def patch_centre(heart: Heart, site: Site, lining: np.ndarray) -> np.ndarray:
+    """(3,) the site in the heart frame, moved into its layer's points `lining` if it is outside."""
+    centre = heart.from_patient(np.array(site.position_mm))
+    distance = np.linalg.norm(lining - centre, axis=1)
+    if distance.min() > _FURTHEST_SITE_MM:
+        raise InputError(
+            f"A site is {distance.min():.0f} mm from the {site.ventricle.upper()} "
+            "endocardium. Give its position in the patient's frame, LPS in mm."
+        )
+    return lining[distance.argmin()] if distance.min() > heart.spacing_mm else centre

@@ -14,8 +14,8 @@ from typing import Literal
 import numpy as np
 
 from forward.tissue.collision import NEVER
-from forward.tissue.mitchell_schaeffer import ANISOTROPY
-from forward.tissue.problem import Problem
+from forward.tissue.mitchell_schaeffer import ANISOTROPY, GATE_FLOOR, TAU_CLOSE
+from forward.tissue.problem import Problem, Settings, tail_ms
 
 Scheme = Literal["published", "corrected"]
 
@@ -64,13 +64,17 @@ def make_problem(
     spacing_mm: float,
     scheme: Scheme,
     staircase: np.ndarray | float = 0.0,
+    closing_ms: np.ndarray | None = None,
 ) -> Problem:
-    """Set up a beat from each node's diffusivity (n,) in mm²/s, fibre (n, 3) and onset (n,)."""
+    """Set up a beat from each node's diffusivity (n,) in mm²/s, fibre (n, 3) and onset (n,).
+
+    With each node's τ_close (n,), the beat goes on through repolarisation.
+    """
     steps = steps_per_ms(spacing_mm)
     # Relaxation times in steps, less one half.
     along = diffusivity.astype(np.float32) * (4 / 1000 / steps / spacing_mm**2)
     across = ANISOTROPY * along
-    coefficients = np.empty((6, len(along)), dtype=np.float32)
+    coefficients = np.empty((7, len(along)), dtype=np.float32)
     if scheme == "published":
         coefficients[4] = 1 / _PUBLISHED_EVEN_TIME
     else:
@@ -87,4 +91,7 @@ def make_problem(
     coefficients[3] = 1 / (0.5 + across)
     coefficients[:3] = fibres.T * np.sqrt(coefficients[3] - 1 / (0.5 + along))
     coefficients[5] = np.minimum(np.rint(onset_ms * steps), NEVER)
-    return Problem(coefficients, steps, moving_source=float(scheme == "published"))
+    coefficients[6] = -1 / steps / (TAU_CLOSE if closing_ms is None else closing_ms)
+    gate_floor = GATE_FLOOR if closing_ms is None else 0.0
+    settings = Settings(steps, float(scheme == "published"), gate_floor, tail_ms(closing_ms))
+    return Problem(coefficients, settings)

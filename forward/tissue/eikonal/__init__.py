@@ -1,0 +1,1 @@
+"""Activation times from the anisotropic eikonal equation (Kalavský 2016)."""

@@ -1,0 +1,53 @@
+"""The thesis's fast method: Σ L U(t - T) as the wavefront function convolved with U.
+
+The wavefront function is the lead field L summed over the nodes that activate at each instant.
+"""
+
+import numpy as np
+from numba import njit
+from scipy import fft
+
+from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, Templates
+from forward.tissue.mitchell_schaeffer import SPAN_MV
+
+
+def convolution(
+    lead_field: np.ndarray, activation_ms: np.ndarray, templates: Templates, end_ms: int
+) -> np.ndarray:
+    """(electrodes, time) in mV at every ms from 0 to `end_ms`, for `lead_field` (electrodes, n).
+
+    The thesis has one action potential, and so no T wave. Here each template has its own function.
+    """
+    lead_in = LEAD_IN_MS * SAMPLES_PER_MS
+    bins = end_ms * SAMPLES_PER_MS + 1 + lead_in
+    wavefronts = np.zeros((len(templates.table), bins, len(lead_field)))
+    columns, places = np.ascontiguousarray(lead_field.T), activation_ms * SAMPLES_PER_MS
+    add_wavefronts(wavefronts, columns, places, templates.index, 1 - templates.blend)
+    add_wavefronts(wavefronts, columns, places, templates.index + 1, templates.blend)
+    length = fft.next_fast_len(2 * bins, real=True)
+    shapes = fft.rfft(templates.table[:, :bins], length)
+    spectrum = np.einsum("afe,af->ef", fft.rfft(wavefronts, length, 1), shapes)
+    return SPAN_MV * fft.irfft(spectrum, length)[:, lead_in:bins:SAMPLES_PER_MS]
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def add_wavefronts(
+    wavefronts: np.ndarray,
+    columns: np.ndarray,
+    places: np.ndarray,
+    groups: np.ndarray,
+    weights: np.ndarray,
+) -> None:
+    """Add each node's weight times its row of `columns` (n, k) to `wavefronts` (groups, bins, k).
+
+    A node at a fractional place is shared between two bins, and one past the last is left out.
+    """
+    for node in range(len(places)):
+        if weights[node] == 0 or not 0 <= places[node] < wavefronts.shape[1] - 1:
+            continue
+        early = int(places[node])
+        late_share = places[node] - early
+        for step, share in ((0, 1 - late_share), (1, late_share)):
+            row, total = columns[node], wavefronts[groups[node], early + step]
+            for column in range(len(row)):
+                total[column] += share * weights[node] * row[column]

@@ -1,0 +1,32 @@
+"""The thesis's simple method, in JAX: Σ L U(t - T) over every node at every millisecond."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, Templates
+from forward.tissue.mitchell_schaeffer import SPAN_MV
+
+_BLOCK_MS = 64
+
+
+def direct_sum(
+    lead_field: np.ndarray, activation_ms: np.ndarray, templates: Templates, end_ms: int
+) -> np.ndarray:
+    """The same as `convolution`. Time goes in blocks, so a new length compiles nothing."""
+    arrays = jax.device_put((lead_field, activation_ms, templates))
+    blocks = [_block(*arrays, start) for start in range(0, end_ms + 1, _BLOCK_MS)]
+    return SPAN_MV * np.vstack(blocks, dtype=float)[: end_ms + 1].T
+
+
+@jax.jit
+def _block(lead_field: Any, activation_ms: Any, templates: Templates, start_ms: int) -> jax.Array:
+    def sample(time: Any) -> Any:
+        row = templates.index + templates.blend
+        column = (time - activation_ms + LEAD_IN_MS) * SAMPLES_PER_MS
+        v = jax.scipy.ndimage.map_coordinates(templates.table, [row, column], order=1)
+        return jnp.matmul(lead_field, v, precision="highest")
+
+    return jax.lax.map(sample, start_ms + jnp.arange(_BLOCK_MS))

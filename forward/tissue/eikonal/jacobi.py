@@ -1,0 +1,39 @@
+"""The JAX solver: every node is updated from its arms at once, until none changes."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+
+from forward.tissue.eikonal.stencil import NEVER_MS, SECOND_ORDER_GAIN, Stencil
+
+_TOLERANCE_MS = 1e-3
+_NEWTON_STEPS = 4
+_MOST_SWEEPS = 5000
+
+
+@jax.jit
+def solve(stencil: Stencil, slowness: Any, seeds: Any) -> jax.Array:
+    """Arrival times (n,) in ms, for arguments as in `Marcher.solve`."""
+    near, far, weight = (rows.T for rows in stencil)
+
+    def sweep(carry: Any) -> Any:
+        sweeps, _, times = carry
+        base = times[near]
+        second_order = (far >= 0) & (base < seeds[near])
+        base += jnp.where(second_order, jnp.maximum(base - times[far], 0) / 3, 0)
+        weights = jnp.where(second_order, SECOND_ORDER_GAIN, 1) * weight
+        # The best single arm gives an upper bound, from which Newton's method descends.
+        arrival = jnp.min(base + slowness * jax.lax.rsqrt(weights), axis=0)
+        for _ in range(_NEWTON_STEPS):
+            rise = jnp.maximum(arrival - base, 0)
+            size = jnp.sqrt(jnp.sum(weights * rise**2, axis=0))
+            slope = jnp.sum(weights * rise, axis=0) / size
+            arrival = jnp.where(arrival < NEVER_MS, arrival - (size - slowness) / slope, NEVER_MS)
+        updated = jnp.fmin(arrival, seeds)
+        return sweeps + 1, jnp.max(jnp.abs(updated - times)), updated
+
+    def unsettled(carry: Any) -> Any:
+        return (carry[0] < _MOST_SWEEPS) & (carry[1] > _TOLERANCE_MS)
+
+    return jax.lax.while_loop(unsettled, sweep, (jnp.int32(0), jnp.float32(NEVER_MS), seeds))[2]
