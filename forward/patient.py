@@ -13,6 +13,7 @@ from forward.tissue.conduction import Site
 from forward.tissue.pacing import durrer_sites, septal_sites
 from forward.torso.atlas import Torso
 from forward.torso.lead_field import CONDUCTORS, LeadField
+from forward.torso.mesh import Mesh
 from forward.torso.registration import place_heart
 
 _PACING = {"durrer": durrer_sites, "septum": septal_sites}
@@ -38,15 +39,17 @@ def make_patient(
     heart: Heart | None = None,
     *,
     electrodes: Mapping[str, ArrayLike] | None = None,
+    torso: Mesh | None = None,
     preset: str = "clinical",
     conductor: str | None = None,
 ) -> Patient:
-    """Register a heart to the torso atlas and compute its lead field.
+    """Put a heart in a torso and compute its lead field.
 
     Args:
         heart: By default, the built-in heart.
-        electrodes: Positions by name in LPS mm, in the frame of the heart's image. The atlas is
-            fitted to them.
+        electrodes: Positions by name in LPS mm, in the frame of the heart's image. Without a
+            `torso`, the atlas is fitted to them.
+        torso: The patient's own skin, from `read_torso`. By default, the atlas.
         preset: `clinical` or `paper`.
         conductor: `dipole` or `epicardial`; by default, the preset's.
     """
@@ -56,13 +59,18 @@ def make_patient(
         raise InputError(f"There is no conductor {conductor!r}. Choose {' or '.join(CONDUCTORS)}.")
     heart = make_heart() if heart is None else heart
     warnings = list(heart.warnings)
-    heart, torso = place_heart(heart, electrodes, warnings)
-    return assemble_patient(heart, torso, settings, conductor, tuple(warnings))
+    heart, body = place_heart(heart, electrodes, warnings, torso)
+    return assemble_patient(heart, body, settings, conductor, tuple(warnings))
 
 
 def assemble_patient(
     heart: Heart, torso: Torso, preset: Preset, conductor: str, warnings: tuple[str, ...] = ()
 ) -> Patient:
     """The patient whose heart already lies in `torso`."""
-    lead_field, sites = CONDUCTORS[conductor](heart, torso), _PACING[preset.pacing](heart)
+    lead_field, sites = CONDUCTORS[conductor](heart, torso), pacing_sites(heart, preset)
     return Patient(heart, torso, lead_field, preset, conductor, sites, warnings)
+
+
+def pacing_sites(heart: Heart, preset: Preset) -> tuple[Site, ...]:
+    """Where `preset` starts the activation of `heart`."""
+    return _PACING[preset.pacing](heart)

@@ -6,6 +6,14 @@ import pytest
 import forward
 
 
+@pytest.fixture(scope="session", autouse=True)
+def patient_cache(tmp_path_factory):
+    """Keep every test, and every process that one starts, out of the user's own cache."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("ECGCALIB_CACHE", str(tmp_path_factory.mktemp("patients")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real ECGs and hearts, which is not part of the repository."""

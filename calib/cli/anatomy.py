@@ -1,5 +1,6 @@
 """`ecgcalib anatomy`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -8,15 +9,11 @@ from typer import Argument
 from calib.cli import options, output
 
 
+@options.with_patient(without=["heart"])
 def run(
     hearts: Annotated[list[Path], Argument(metavar="HEART...", help="NIfTI label maps.")],
     out: options.Out = None,
-    labels: options.Labels = None,
-    mirrored: options.Mirrored = None,
-    spacing: options.Spacing = None,
-    electrodes: options.Electrodes = None,
-    preset: options.Preset = None,
-    conductor: options.Conductor = None,
+    described: options.PatientOptions = options.DEFAULT_PATIENT,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
@@ -27,14 +24,13 @@ def run(
     """
 
     def work(path: Path) -> tuple[output.Record, str]:
-        from calib.report.folder import save_anatomy
+        from calib.export.anatomy import save_anatomy
 
         with output.working(f"Reading {path.name}"):
-            found = options.load_heart(path, labels, mirrored, spacing)
-            patient = options.load_patient(found, electrodes, preset, conductor)
+            patient = replace(described, heart=path).load()
         heart = patient.heart
         if out is not None:
-            save_anatomy(heart, out if len(hearts) == 1 else out / str(hearts.index(path) + 1))
+            save_anatomy(patient, out if len(hearts) == 1 else out / str(hearts.index(path) + 1))
         lv_ml, rv_ml = heart.cavities_ml.tolist()
         record = {
             "nodes": heart.nodes,

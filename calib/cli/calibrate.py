@@ -10,6 +10,7 @@ import forward
 from calib.cli import options, output
 
 
+@options.with_patient()
 def run(
     ecg: Annotated[Path | None, Option(metavar="FILE", help="WFDB, DICOM or CSV.")] = None,
     qrs: Annotated[float | None, Option(metavar="MS", help="Instead of --ecg.")] = None,
@@ -19,13 +20,7 @@ def run(
         Path | None, Option(metavar="FILE", help="From train. Default: the shipped model.")
     ] = None,
     out: options.Out = None,
-    heart: options.Heart = None,
-    labels: options.Labels = None,
-    mirrored: options.Mirrored = None,
-    electrodes: options.Electrodes = None,
-    spacing: options.Spacing = None,
-    preset: options.Preset = None,
-    conductor: options.Conductor = None,
+    described: options.PatientOptions = options.DEFAULT_PATIENT,
     sampling_rate: options.SamplingRate = None,
     units: options.Units = None,
     leads: options.Leads = None,
@@ -45,10 +40,9 @@ def run(
                 check_output(out, CALIBRATION_FILES)
             signals = None if ecg is None else options.load_ecg(ecg, sampling_rate, units, leads)
             trained = None if model is None else calib.read_model(model)
-            anatomy = options.load_heart(heart, labels, mirrored, spacing)
             result = calib.calibrate(
                 signals,
-                options.load_patient(anatomy, electrodes, preset, conductor),
+                described.load(),
                 qrs_ms=qrs,
                 axis_deg=axis,
                 method=method,

@@ -1,5 +1,9 @@
 """The options that several commands share, and what they turn into."""
 
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,51 +26,99 @@ Backend = Annotated[
 ]
 Regressor = Annotated[str, Option(metavar="polynomial", help="The kind of regressor.")]
 
-Heart = Annotated[
-    Path | None, Option(metavar="FILE", help="A NIfTI label map. Default: the built-in heart.")
-]
-Labels = Annotated[
-    str | None,
-    Option(metavar="lv=3,myo=2,rv=1", help="Also rv_wall. Default: worked out from the shapes."),
-]
-Mirrored = Annotated[
-    bool | None,
-    Option(help="Whether the image is the heart's mirror image. Default: judged by its shape."),
-]
-Electrodes = Annotated[
-    Path | None, Option(metavar="CSV", help="Columns name,x,y,z in LPS mm. Default: the atlas's.")
-]
-Spacing = Annotated[float | None, Option(metavar="MM", help="Of the grid. Default: 1.5.")]
 Preset = Annotated[str | None, Option(metavar="clinical|paper", help="Default: clinical.")]
-Conductor = Annotated[
-    str | None, Option(metavar="dipole|epicardial", help="Default: the preset's.")
-]
-
 SamplingRate = Annotated[float | None, Option(metavar="HZ", help="If the ECG file does not say.")]
 Units = Annotated[str | None, Option(metavar="mV|uV", help="If the ECG file does not say.")]
 Leads = Annotated[str | None, Option(metavar="I,II,...", help="If the ECG file has no header.")]
 
 
-def load_heart(
-    path: Path | None, labels: str | None, mirrored: bool | None, spacing: float | None
-) -> "forward.Heart":
-    """The heart that the options describe."""
-    grid: dict[str, Any] = {} if spacing is None else {"spacing_mm": spacing}
-    if path is not None:
-        return forward.read_heart(path, labels=_parse_labels(labels), mirrored=mirrored, **grid)
-    if labels is not None or mirrored is not None:
-        raise forward.InputError("--labels and --mirrored describe a file. Give it with --heart.")
-    return forward.make_heart(**grid)
+def _flag(metavar: str | None, text: str) -> Any:
+    return Option(metavar=metavar, help=text)
 
 
-def load_patient(
-    heart: "forward.Heart", electrodes: Path | None, preset: str | None, conductor: str | None
-) -> "forward.Patient":
-    """The patient that the options describe."""
-    positions = None if electrodes is None else forward.read_electrodes(electrodes)
-    return forward.make_patient(
-        heart, electrodes=positions, preset=preset or "clinical", conductor=conductor
+@dataclass(frozen=True)
+class PatientOptions:
+    """The flags that describe a patient. Each is an argument of `prepare_patient`.
+
+    A command that has a parameter of this type and is wrapped in `with_patient` gets them all.
+    """
+
+    heart: Annotated[
+        Path | None,
+        _flag("FILE", "A label map, a mesh or a folder of pieces. Default: the built-in heart."),
+    ] = None
+    labels: Annotated[
+        str | None,
+        _flag("lv=3,myo=2,rv=1", "Also rv_wall and scar. Default: worked out from the shapes."),
+    ] = None
+    mirrored: Annotated[
+        bool | None,
+        _flag(None, "Whether the file shows the heart's mirror image. Default: judged by shape."),
+    ] = None
+    pose: Annotated[
+        str | None,
+        _flag("auto|scanner|atlas", "Default: auto, which is the scanner's if it is plausible."),
+    ] = None
+    scar: Annotated[
+        str | None,
+        _flag("slow|dead|SHARE", "Or the share of the diffusivity that scar keeps. Default: slow."),
+    ] = None
+    fibres: Annotated[
+        str | None, _flag("auto|rule", "Default: auto, which is a mesh's own if it has any.")
+    ] = None
+    electrodes: Annotated[
+        Path | None, _flag("CSV", "Columns name,x,y,z; LPS or RAS. Default: the atlas's.")
+    ] = None
+    electrode_order: Annotated[
+        str | None, _flag("RA,LA,...", "For rows with no names. Default: judged by their places.")
+    ] = None
+    torso: Annotated[Path | None, _flag("FILE", "A closed skin surface. Default: the atlas.")] = (
+        None
     )
+    spacing: Annotated[float | None, _flag("MM", "Of the grid. Default: 1.5.")] = None
+    preset: Preset = None
+    conductor: Annotated[str | None, _flag("dipole|epicardial", "Default: the preset's.")] = None
+
+    @property
+    def arguments(self) -> dict[str, Any]:
+        """The flags that were given, as keywords for `prepare_patient`."""
+        values = vars(self) | {
+            "labels": _parse_labels(self.labels),
+            "electrode_order": self.electrode_order and self.electrode_order.split(","),
+        }
+        values["spacing_mm"] = values.pop("spacing")
+        return {name: value for name, value in values.items() if value is not None}
+
+    def load(self) -> "forward.Patient":
+        """The patient that the flags describe, from the cache if it is there."""
+        from forward.preparation import prepare_patient
+
+        return prepare_patient(**self.arguments)
+
+
+DEFAULT_PATIENT = PatientOptions()
+
+
+def with_patient(*, without: Collection[str] = ()) -> Callable[[Callable], Callable]:
+    """Show a command's `PatientOptions` parameter as its flags, all but those in `without`."""
+
+    def decorate(run: Callable) -> Callable:
+        own = list(signature(run).parameters.values())
+        (index,) = (at for at, each in enumerate(own) if each.annotation is PatientOptions)
+        flags = [f for f in signature(PatientOptions).parameters.values() if f.name not in without]
+
+        @wraps(run)
+        def command(**given: Any) -> None:
+            chosen = {flag.name: given.pop(flag.name) for flag in flags if flag.name in given}
+            run(**{own[index].name: PatientOptions(**chosen)} | given)
+
+        shown = [*own[:index], *flags, *own[index + 1 :]]
+        shown = [each.replace(kind=Parameter.KEYWORD_ONLY) for each in shown]
+        command.__signature__ = Signature(shown)  # type: ignore[attr-defined]
+        command.__annotations__ = {each.name: each.annotation for each in shown}
+        return command
+
+    return decorate
 
 
 def load_ecg(

@@ -12,6 +12,7 @@ from calib.cli import options, output
 Diffusivity = Annotated[float | None, Option(metavar="C", help="Along the fibre, in mm²/s.")]
 
 
+@options.with_patient()
 def run(
     c_myo: Diffusivity = None,
     c_lv: Diffusivity = None,
@@ -25,13 +26,7 @@ def run(
     tissue: Annotated[str, Option(metavar="lattice", help="The tissue model.")] = "lattice",
     backend: options.Backend = "auto",
     out: options.Out = None,
-    heart: options.Heart = None,
-    labels: options.Labels = None,
-    mirrored: options.Mirrored = None,
-    electrodes: options.Electrodes = None,
-    spacing: options.Spacing = None,
-    preset: options.Preset = None,
-    conductor: options.Conductor = None,
+    described: options.PatientOptions = options.DEFAULT_PATIENT,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
@@ -51,15 +46,13 @@ def run(
             )
         with output.working("Preparing the patient"):
             if source is not None:
-                described = (heart, labels, mirrored, electrodes, spacing, preset, conductor)
-                if any(option is not None for option in described):
+                if described.arguments:
                     raise forward.InputError("--from has its own patient. Leave those options out.")
                 patient, replayed = calib.read_calibrated(source)
                 conductions = [replayed]
             else:
                 conductions = _read_sweep(sweep) if sweep else [_conduction(given)]
-                anatomy = options.load_heart(heart, labels, mirrored, spacing)
-                patient = options.load_patient(anatomy, electrodes, preset, conductor)
+                patient = described.load()
         folders = []
         if out is not None:
             folders = [out / str(row + 1) for row in range(len(conductions))] if sweep else [out]

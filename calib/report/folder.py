@@ -22,7 +22,6 @@ from forward.tissue.conduction import Conduction, Site
 
 BEAT_FILES = ("activation.vti", "ecg.csv")
 CALIBRATION_FILES = (*BEAT_FILES, "measured.csv", "patient.nc", "report.html", "result.json")
-ANATOMY_FILES = ("anatomy.vti",)
 
 
 def check_output(folder: Path, names: tuple[str, ...]) -> None:
@@ -38,20 +37,6 @@ def check_output(folder: Path, names: tuple[str, ...]) -> None:
         )
     if names == BEAT_FILES and taken and (folder / "result.json").exists():
         raise InputError(f"{folder} holds a calibration. Choose another --out for the beat.")
-
-
-def save_anatomy(heart: Heart, folder: Path) -> None:
-    """Write the domains, coordinates and fibres."""
-    check_output(folder, ANATOMY_FILES)
-    fields = {
-        "domain": heart.domains,
-        "wall": heart.wall,
-        "transmural": heart.transmural,
-        "apicobasal": heart.apicobasal,
-        "fibre": heart.fibres @ heart.pose[:3, :3].T,
-    }
-    with replacing(folder / ANATOMY_FILES[0]) as path:
-        write_vti(heart, fields, path)
 
 
 def save_beat(heart: Heart, activation_ms: np.ndarray, ecg: xr.DataArray, folder: Path) -> None:

@@ -32,6 +32,25 @@ class Wall(IntEnum):
     SEPTUM = 2
 
 
+@dataclass(frozen=True, eq=False)
+class ImageGrid:
+    """The voxels of the label map that a heart was read from, so that results can go back on it.
+
+    Attributes:
+        shape: (3,) of the image.
+        affine: (4, 4) from voxel indices to LPS mm, as the header has it, right or wrong.
+        to_heart: (4, 4) from voxel indices, after their slice's shift, to the heart frame.
+        slice_axis: The index that counts the slices.
+        shifts: (slices, 3) how far each slice was moved to bring it into line, in voxels.
+    """
+
+    shape: np.ndarray
+    affine: np.ndarray
+    to_heart: np.ndarray
+    slice_axis: int
+    shifts: np.ndarray
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Heart:
     """Ventricular muscle as n nodes of a grid that is aligned with the heart.
@@ -58,6 +77,7 @@ class Heart:
         pose_source: Whether the pose came from the scanner or from the atlas.
         warnings: What was repaired or assumed on the way here.
         diffusivity_scale: (n,) or one number: the share of its diffusivity that each node keeps.
+        image: The grid of the label map, if the heart came from one.
     """
 
     spacing_mm: float
@@ -78,6 +98,7 @@ class Heart:
     pose_source: Literal["scanner", "atlas"]
     warnings: tuple[str, ...] = ()
     diffusivity_scale: np.ndarray | float = 1.0
+    image: ImageGrid | None = None
 
     def __repr__(self) -> str:
         return f"Heart({self.nodes} nodes at {self.spacing_mm:g} mm, {self.myocardium_ml:.0f} mL)"

@@ -29,6 +29,9 @@ def read_heart(
     labels: Mapping[str, int] | None = None,
     spacing_mm: float = SPACING_MM,
     mirrored: bool | None = None,
+    pose: str = "auto",
+    scar: str | float = "slow",
+    fibres: str = "auto",
 ) -> Heart:
     """Read both ventricles from a NIfTI label map.
 
@@ -47,21 +50,26 @@ def read_heart(
         to_base = rough_long_axis(image)
         if image.is_thick:
             image = interpolate_slices(image, to_base, warnings)
-        pose = find_pose(image, to_base)
-        from_scanner = is_plausible(pose) and not mirrored
+        frame = find_pose(image, to_base)
+        from_scanner = is_plausible(frame) and not mirrored
         if mirrored is None and not from_scanner:
-            mirrored = _looks_mirrored(outflow_twist_deg(image, pose), warnings)
+            mirrored = _looks_mirrored(outflow_twist_deg(image, frame), warnings)
         if mirrored:
-            pose[:3, 1] *= -1
-        chambers = sample_chambers(image, pose, spacing_mm)
+            frame[:3, 1] *= -1
+        chambers = sample_chambers(image, frame, spacing_mm)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if from_scanner:
-        return assemble_heart(chambers, pose, "scanner", warnings)
+        return assemble_heart(chambers, frame, "scanner", warnings)
     warnings.append("The image has no plausible scanner pose, so the atlas pose was used.")
-    pose = np.eye(4)
-    pose[:3, :3] = TYPICAL_AXES
-    return assemble_heart(chambers, pose, "atlas", warnings)
+    frame = np.eye(4)
+    frame[:3, :3] = TYPICAL_AXES
+    return assemble_heart(chambers, frame, "atlas", warnings)
+
+
+def heart_files(path: Path) -> list[Path]:
+    """Every file that `read_heart` opens for `path`."""
+    return [path]
 
 
 def _looks_mirrored(twist_deg: float, warnings: list[str]) -> bool:

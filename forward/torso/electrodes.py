@@ -1,25 +1,27 @@
 """Read and check the positions of the ten electrodes."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.errors import InputError
-from forward.tables import read_columns
+from forward.torso.electrode_file import LONGEST_CHEST_MM, SHORTEST_CHEST_MM, parse_electrodes
 from forward.torso.leads import ELECTRODES
 
-_IEC_NAMES = {"R": "RA", "L": "LA", "F": "LL", "N": "RL"} | {f"C{i}": f"V{i}" for i in range(1, 7)}
 
+def read_electrodes(
+    path: str | Path, *, order: Sequence[str] | None = None, warnings: list[str] | None = None
+) -> dict[str, np.ndarray]:
+    """Read positions in LPS or RAS and in any unit, and return them by name in LPS mm.
 
-def read_electrodes(path: str | Path) -> dict[str, np.ndarray]:
-    """Read a table with the columns `name,x,y,z`, in LPS mm. RL may be left out."""
-    names, positions = read_columns(path, "electrode table", ("x", "y", "z"), label="name")
-    names = [_IEC_NAMES.get(name.upper(), name.upper()) for name in names]
-    if repeated := [name for name in ELECTRODES if names.count(name) > 1]:
-        raise InputError(f"{path} gives {repeated[0]} more than once. Keep one row for each.")
-    electrodes = dict(zip(names, positions, strict=True))
+    Args:
+        path: A table of `name,x,y,z`, or a point list of 3D Slicer's. RL may be left out.
+        order: The names of rows that have none. By default they are named by their places.
+        warnings: Receives what was assumed or converted.
+    """
+    electrodes = parse_electrodes(path, order, [] if warnings is None else warnings)
     try:
         check_electrodes(electrodes)
     except InputError as error:
@@ -38,7 +40,7 @@ def check_electrodes(electrodes: Mapping[str, ArrayLike]) -> np.ndarray:
     if any(p.shape != (3,) or not np.isfinite(p).all() for p in given.values()):
         raise InputError("An electrode's position is not three numbers. Give x, y and z.")
     span = given["V6"] - given["V1"]
-    if not 80 < np.linalg.norm(span) < 450:
+    if not SHORTEST_CHEST_MM < np.linalg.norm(span) < LONGEST_CHEST_MM:
         raise InputError(
             f"V1 and V6 are {np.linalg.norm(span):.3g} apart, where about 220 is usual. "
             "Give the positions in mm."
@@ -46,7 +48,7 @@ def check_electrodes(electrodes: Mapping[str, ArrayLike]) -> np.ndarray:
     if span[0] < 0 or span[1] < 0 or given["LL"][2] > given["V1"][2]:
         raise InputError(
             "The electrodes are not in LPS, where V6 is left of (+x) and behind (+y) V1, and LL "
-            "is below (-z). If they are in RAS, negate x and y."
+            "is below (-z). Convert them; a file may also be in RAS."
         )
     if given["LA"][0] < given["RA"][0]:
         raise InputError("LA is to the right of RA. Swap their names.")

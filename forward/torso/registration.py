@@ -22,6 +22,8 @@ from forward.torso.atlas import (
 from forward.torso.electrodes import check_electrodes
 from forward.torso.leads import ELECTRODES
 from forward.torso.mesh import Mesh
+from forward.torso.own_torso import fit_own_torso
+from forward.torso.surface import closed_surface, place
 
 CHEST_WALL_MM = 22.0
 """A heart whose position is free is kept this far under the skin."""
@@ -33,33 +35,49 @@ _LIMBS = 4
 
 
 def place_heart(
-    heart: Heart, electrodes: Mapping[str, ArrayLike] | None, warnings: list[str]
+    heart: Heart,
+    electrodes: Mapping[str, ArrayLike] | None,
+    warnings: list[str],
+    skin: Mesh | None = None,
 ) -> tuple[Heart, Torso]:
     """Return the heart with its final pose and the torso around it, both in LPS.
 
     A heart in its scanner pose never moves: the atlas moves to it. Any other is registered to
-    the atlas's landmarks by Procrustes analysis.
+    the atlas's landmarks by Procrustes analysis. `skin`, in mm, takes the place of the atlas.
     """
-    if electrodes is None:
-        torso, landmarks = make_atlas(), HEART_LANDMARKS
+    measured = None if electrodes is None else check_electrodes(electrodes)
+    middle = heart.to_patient(heart.landmarks).mean(axis=0)
+    if skin is not None:
+        known = middle if heart.pose_source == "scanner" else None
+        torso, landmarks = fit_own_torso(closed_surface(skin, warnings), known, measured, warnings)
+    elif measured is not None:
+        torso, landmarks = _fit_atlas(measured, warnings)
     else:
-        torso, landmarks = _fit_atlas(check_electrodes(electrodes), warnings)
+        torso, landmarks = make_atlas(), HEART_LANDMARKS
 
     if heart.pose_source == "atlas":
-        if electrodes is not None:
+        if measured is not None:
             warnings.append("With no scanner pose, the heart was placed under the electrodes.")
         return tuck_in(replace(heart, pose=procrustes(heart.landmarks, landmarks)), torso), torso
 
-    shift = landmarks.mean(axis=0) - heart.to_patient(heart.landmarks).mean(axis=0)
-    if electrodes is None:
+    shift = landmarks.mean(axis=0) - middle
+    if measured is None and skin is None:
         shift = tuck_in(_moved(heart, shift), torso).pose[:3, 3] - heart.pose[:3, 3]
         return heart, Torso(Mesh(torso.surface.vertices - shift, torso.surface.triangles))
-    depth_mm = torso.surface.depth_of(_outermost(heart))[0].min()
-    if np.linalg.norm(shift) > _FURTHEST_HEART_MM or depth_mm < _THINNEST_CHEST_WALL_MM:
+    points = _outermost(heart)
+    depth_mm = torso.surface.depth_of(points)[0]
+    chest = "the torso" if skin is not None else "the chest that the electrodes outline"
+    remedy = "Give them in one frame, or let the heart be placed with --pose atlas."
+    if skin is None and np.linalg.norm(shift) > _FURTHEST_HEART_MM:
         raise InputError(
-            f"The heart is not inside the chest that the electrodes outline: it is "
-            f"{np.linalg.norm(shift):.0f} mm from its usual place. Give the electrodes in the "
-            "image's own frame, LPS in mm."
+            f"The heart is not inside {chest}: it is {np.linalg.norm(shift):.0f} mm from its "
+            f"usual place. {remedy}"
+        )
+    if (least := depth_mm.min()) < _THINNEST_CHEST_WALL_MM:
+        how = f"{-least:.0f} mm outside" if least < 0 else f"only {least:.0f} mm under"
+        raise InputError(
+            f"The heart is not inside {chest}: at {place(points[depth_mm.argmin()])} it is {how} "
+            f"the skin. {remedy}"
         )
     return heart, torso
 
@@ -81,7 +99,7 @@ def tuck_in(heart: Heart, torso: Torso) -> Heart:
         if depth.min() > CHEST_WALL_MM - 0.1:
             return _moved(heart, shift)
         shift -= (CHEST_WALL_MM - depth.min()) * normals[depth.argmin()]
-    raise InputError("The heart does not fit in the torso. Check the image's voxel size.")
+    raise InputError("The heart does not fit in the torso. Check the sizes and units of both.")
 
 
 def _moved(heart: Heart, shift: np.ndarray) -> Heart:

@@ -1,0 +1,1 @@
+"""Anatomies and calibrations in the formats of other tools."""

@@ -1,0 +1,53 @@
+"""A `Heart` as the variables and attributes of a dataset."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from forward.anatomy.heart import Heart, ImageGrid
+
+_LAYOUT = {
+    "origin_mm": (("axis",), "mm"),
+    "level_set": (("i", "j", "k"), "mm"),
+    "envelope": (("i", "j", "k"), "mm"),
+    "voxels": (("node", "axis"), "1"),
+    "depth_mm": (("node", "ventricle"), "mm"),
+    "transmural": (("node",), "1"),
+    "apicobasal": (("node",), "1"),
+    "wall": (("node",), "1"),
+    "normals": (("node", "axis"), "1"),
+    "fibres": (("node", "axis"), "1"),
+    "cavities_ml": (("ventricle",), "mL"),
+    "landmarks": (("landmark", "axis"), "mm"),
+    "pose": (("pose_row", "pose_column"), "mm"),
+    "diffusivity_scale": (("node",), "1"),
+    "image_shape": (("axis",), "1"),
+    "image_affine": (("pose_row", "pose_column"), "mm"),
+    "image_to_heart": (("pose_row", "pose_column"), "mm"),
+    "image_shifts": (("slice", "axis"), "1"),
+}
+
+
+def heart_to_dataset(heart: Heart) -> xr.Dataset:
+    """Every field of `heart`: arrays as variables, and the rest as attributes."""
+    values = {each.name: getattr(heart, each.name) for each in fields(heart)}
+    values["heart_warnings"] = "\n".join(values.pop("warnings"))
+    if image := values.pop("image"):
+        values |= {f"image_{each.name}": getattr(image, each.name) for each in fields(image)}
+    arrays = {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
+    return xr.Dataset(
+        {name: (_LAYOUT[name][0], arrays[name], {"units": _LAYOUT[name][1]}) for name in arrays},
+        attrs={name: value for name, value in values.items() if name not in arrays},
+    )
+
+
+def heart_from_dataset(stored: xr.Dataset) -> Heart:
+    """The inverse of `heart_to_dataset`. The dataset may hold other things too."""
+    values: dict[Any, Any] = {name: array.values for name, array in stored.data_vars.items()}
+    values |= {k: v.item() if isinstance(v, np.generic) else v for k, v in stored.attrs.items()}
+    values["warnings"] = tuple(values.get("heart_warnings", "").splitlines())
+    if "image_shape" in values:
+        values["image"] = ImageGrid(*(values[f"image_{each.name}"] for each in fields(ImageGrid)))
+    return Heart(**{each.name: values[each.name] for each in fields(Heart) if each.name in values})

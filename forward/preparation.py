@@ -1,0 +1,73 @@
+"""From a patient's files to a `Patient` in one call, by way of the cache."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from forward.anatomy.chambers import SPACING_MM
+from forward.anatomy.cohort import make_heart
+from forward.anatomy.mesh_file import mesh_files
+from forward.anatomy.reading import heart_files, read_heart
+from forward.errors import InputError
+from forward.patient import Patient, make_patient
+from forward.patient_cache import cached_patient
+from forward.torso.electrodes import read_electrodes
+from forward.torso.surface import read_torso
+
+
+def prepare_patient(
+    heart: str | Path | None = None,
+    *,
+    labels: Mapping[str, int] | None = None,
+    mirrored: bool | None = None,
+    pose: str | None = None,
+    scar: str | float | None = None,
+    fibres: str | None = None,
+    spacing_mm: float = SPACING_MM,
+    electrodes: str | Path | None = None,
+    electrode_order: Sequence[str] | None = None,
+    torso: str | Path | None = None,
+    preset: str = "clinical",
+    conductor: str | None = None,
+) -> Patient:
+    """Read a patient's files and make the patient, or take the same one from the cache.
+
+    The arguments are those of `read_heart`, `read_electrodes` and `make_patient`, with paths for
+    `heart` (by default the built-in one), `electrodes` and `torso`.
+    """
+    # Every argument is part of the key, but a file counts by its content and not by its path.
+    settings = dict(locals())
+    files = {
+        "heart": [] if heart is None else heart_files(Path(heart)),
+        "electrodes": [] if electrodes is None else [Path(electrodes)],
+        "torso": [] if torso is None else mesh_files(Path(torso)),
+    }
+    settings |= {name: settings[name] and len(paths) for name, paths in files.items()}
+
+    reading: dict[str, Any] = {
+        name: settings[name]
+        for name in ("labels", "mirrored", "pose", "scar", "fibres")
+        if settings[name] is not None
+    }
+    if heart is None and reading:
+        raise InputError(f"--{next(iter(reading))} describes a file. Give it with --heart.")
+    if electrodes is None and electrode_order is not None:
+        raise InputError("--electrode-order describes a file. Give it with --electrodes.")
+
+    def build() -> Patient:
+        notes: list[str] = []
+        places = None
+        if electrodes is not None:
+            places = read_electrodes(electrodes, order=electrode_order, warnings=notes)
+        skin = None if torso is None else read_torso(torso, notes)
+        if heart is None:
+            anatomy = make_heart(spacing_mm=spacing_mm)
+        else:
+            anatomy = read_heart(heart, spacing_mm=spacing_mm, **reading)
+        patient = make_patient(
+            anatomy, electrodes=places, torso=skin, preset=preset, conductor=conductor
+        )
+        return replace(patient, warnings=(*notes, *patient.warnings))
+
+    return cached_patient(build, repr(settings), [path for each in files.values() for path in each])
