@@ -4,6 +4,8 @@ from .ecg.reading import read_ecg as read_ecg
 from .ecg.writing import write_ecg_csv as write_ecg_csv
 from .inverse.calibration import Calibration as Calibration
 from .inverse.calibration import Estimate as Estimate
+from .inverse.catheter.activation_map import ActivationMap as ActivationMap
+from .inverse.catheter.activation_map import read_activation_map as read_activation_map
 from .inverse.fitting import evaluate as evaluate
 from .inverse.fitting import train as train
 from .inverse.pipeline import calibrate as calibrate

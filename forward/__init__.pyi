@@ -5,6 +5,7 @@ from .errors import InputError as InputError
 from .patient import Patient as Patient
 from .patient import make_patient as make_patient
 from .simulation import Simulation as Simulation
+from .simulation import Tissue as Tissue
 from .simulation import simulate as simulate
 from .simulation import sweep as sweep
 from .threads import limit_threads as limit_threads

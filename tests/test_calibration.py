@@ -7,8 +7,8 @@ import pytest
 
 import calib
 import forward
-from calib.inverse.pipeline import lead_correlation
 from calib.inverse.regression import shipped_model
+from calib.inverse.verdict import lead_correlation
 from forward import Conduction, InputError
 from forward.presets import PRESETS
 

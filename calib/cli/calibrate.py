@@ -12,10 +12,16 @@ from calib.cli import options, output
 
 @options.with_patient()
 def run(
-    ecg: Annotated[Path | None, Option(metavar="FILE", help="WFDB, DICOM or CSV.")] = None,
+    ecg: Annotated[Path | None, Option(metavar="FILE", help="A 12-lead ECG.")] = None,
     qrs: Annotated[float | None, Option(metavar="MS", help="Instead of --ecg.")] = None,
     axis: Annotated[float | None, Option(metavar="DEG", help="The axis, with --qrs.")] = None,
-    method: Annotated[str, Option(metavar="auto|regression", help="How to estimate.")] = "auto",
+    activation_times: Annotated[
+        Path | None, Option(metavar="CSV", help="Instead of --ecg: a map of x,y,z,time_ms.")
+    ] = None,
+    method: Annotated[
+        str,
+        Option(metavar="auto|regression|waveform", help="auto fits a waveform if there is one."),
+    ] = "auto",
     model: Annotated[
         Path | None, Option(metavar="FILE", help="From train. Default: the shipped model.")
     ] = None,
@@ -29,23 +35,26 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Estimate a heart's diffusivities from an ECG, or from its QRS duration and axis."""
+    """Estimate a heart's conduction from an ECG, its QRS duration and axis, or a catheter map."""
     with output.command(threads):
         with output.working("Calibrating"):
             from calib.inverse.pipeline import check_request
             from calib.report.folder import CALIBRATION_FILES, check_output
 
-            check_request(ecg is not None, qrs, axis, method)
+            check_request(ecg is not None, activation_times is not None, qrs, axis, method)
             if out is not None:
                 check_output(out, CALIBRATION_FILES)
             signals = None if ecg is None else options.load_ecg(ecg, sampling_rate, units, leads)
+            mapped = activation_times and calib.read_activation_map(activation_times)
             trained = None if model is None else calib.read_model(model)
             result = calib.calibrate(
                 signals,
                 described.load(),
                 qrs_ms=qrs,
                 axis_deg=axis,
+                activation_map=mapped,
                 method=method,
+                seed=seed or 0,
                 model=trained,
                 backend=cast("forward.Backend", backend),
             )

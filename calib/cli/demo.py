@@ -12,4 +12,4 @@ def run(
     """Calibrate the built-in heart to the real ECG that comes with pydicom."""
     from pydicom import examples
 
-    calibrate.run(ecg=examples.get_path("waveform"), out=out, json=json, threads=threads)
+    calibrate.run(ecg=examples.get_path("waveform"), out=out, json=json, threads=threads, seed=seed)

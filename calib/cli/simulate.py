@@ -23,7 +23,8 @@ def run(
     source: Annotated[
         Path | None, Option("--from", metavar="DIR", help="Replay a calibration's folder.")
     ] = None,
-    tissue: Annotated[str, Option(metavar="lattice", help="The tissue model.")] = "lattice",
+    tissue: Annotated[str, Option(metavar="lattice|eikonal", help="The tissue model.")] = "lattice",
+    full_beat: Annotated[bool, Option("--full-beat", help="Go on through the T wave.")] = False,
     backend: options.Backend = "auto",
     out: options.Out = None,
     described: options.PatientOptions = options.DEFAULT_PATIENT,
@@ -38,7 +39,7 @@ def run(
     with output.command(threads):
         from calib.report.folder import BEAT_FILES, check_output, save_beat
 
-        options.check_choice("--tissue", tissue, "lattice")
+        options.check_choice("--tissue", tissue, "lattice", "eikonal")
         given = [c for c in (c_myo, c_lv, c_rv) if c is not None]
         if bool(given) + (sweep is not None) + (source is not None) != 1 or len(given) in (1, 2):
             raise forward.InputError(
@@ -59,7 +60,13 @@ def run(
         for folder in folders:
             check_output(folder, BEAT_FILES)
 
-        beats = forward.sweep(patient, conductions, backend=cast("forward.Backend", backend))
+        beats = forward.sweep(
+            patient,
+            conductions,
+            tissue=cast("forward.Tissue", tissue),
+            full_beat=full_beat,
+            backend=cast("forward.Backend", backend),
+        )
         with output.progress("Simulating", len(conductions)) as advance:
             for row, beat in enumerate(beats):
                 record, summary, measured = _describe(patient, beat, first=row == 0)

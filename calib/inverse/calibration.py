@@ -4,13 +4,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from calib.ecg.measurement import Measurement
 from forward.patient import Patient
 from forward.simulation import Simulation
 from forward.tissue.conduction import Conduction
 from forward.tissue.mitchell_schaeffer import plane_wave_speed
 
-Status = Literal["qrs_out_of_reach", "axis_out_of_reach", "ok"]
+Status = Literal["qrs_out_of_reach", "poor_fit", "axis_out_of_reach", "ok"]
 
 
 @dataclass(frozen=True)
@@ -38,13 +40,19 @@ class Calibration:
         status: `ok`, or what the model could not reproduce.
         method: The method that gave the final estimate.
         diffusivity_mm2_s: An `Estimate` for each of `myo`, `lv` and `rv`.
-        regression: The regressor's own three values, before they were scaled.
-        measured: The `qrs_ms` and `axis_deg` that were the target.
+        regression: The regressor's own three values, before any refinement; NaN for a map.
+        measured: The `qrs_ms` and `axis_deg` that were the target; NaN for a map.
         simulated: The same, measured on `simulation`.
         lead_correlation: Mean Pearson r of the leads over the measured QRS, if there was an ECG.
         simulation: The beat at the estimate.
-        simulations: How many beats were run, the scouts included.
+        simulations: How many lattice beats were run, the scouts included.
+        patient: The one that `simulation` was run on, with any correction of pose.
         provenance: The version and the settings that gave this result.
+        unconstrained: Those of `myo`, `lv` and `rv` that a waveform or a map told little about.
+        activation_sd_ms: (n,) the uncertainty of each node's activation, from those two fits.
+        gains: What the waveform fit multiplied the simulated `limb` and `chest` leads by.
+        pose_correction: Its `rotation_deg`, a rotation vector, and `shift_mm` of the heart, in LPS.
+        map_fit: For a map, its `points`, `rms_ms`, `correlation`, and the `offset_ms` of time 0.
     """
 
     status: Status
@@ -59,6 +67,11 @@ class Calibration:
     patient: Patient
     provenance: dict[str, Any]
     warnings: tuple[str, ...]
+    unconstrained: tuple[str, ...] | None = None
+    activation_sd_ms: np.ndarray | None = None
+    gains: dict[str, float] | None = None
+    pose_correction: dict[str, list[float]] | None = None
+    map_fit: dict[str, float] | None = None
 
     def __repr__(self) -> str:
         values = ", ".join(f"{k}={c.value:.0f}" for k, c in self.diffusivity_mm2_s.items())
@@ -91,6 +104,13 @@ class Calibration:
             "lv_delay_ms": self.simulation.lv_delay_ms,
             "sites": [asdict(site) for site in self.conduction.sites],
             "simulations": self.simulations,
+            "unconstrained": None if self.unconstrained is None else list(self.unconstrained),
+            "activation_sd_ms": (
+                None if self.activation_sd_ms is None else float(np.median(self.activation_sd_ms))
+            ),
+            "gains": self.gains,
+            "pose_correction": self.pose_correction,
+            "map_fit": self.map_fit,
             "provenance": dict(self.provenance),
             "warnings": list(self.warnings),
         }

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.ecg.measurement import Measurement, measure
+from calib.inverse.regression import Prediction
+from calib.inverse.solution import Solution
 from forward.patient import Patient
 from forward.simulation import Simulation, simulate
+from forward.tissue.backend import Backend
 from forward.tissue.conduction import Conduction
-from forward.tissue.lattice import Backend
 
 MORE_BEATS = 3
 
@@ -25,6 +27,13 @@ class Trial:
     log_scale: float
     simulation: Simulation
     measurement: Measurement
+
+
+def refine(patient: Patient, prediction: Prediction, qrs_ms: float, backend: Backend) -> Solution:
+    """The multiple of the regression's estimate that comes closest, with its intervals."""
+    trials = meet_duration(patient, prediction.value, qrs_ms, backend)
+    bounds = np.array([prediction.low, prediction.high])
+    return Solution(patient, trials[0].simulation, trials[0].measurement, bounds, len(trials))
 
 
 def meet_duration(

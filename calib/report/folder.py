@@ -57,8 +57,8 @@ def save_calibration(result: Calibration, folder: Path) -> None:
     with ExitStack() as stack:
         # They take their places in reverse: the signature first and the result last.
         paths = {name: stack.enter_context(replacing(folder / name)) for name in reversed(names)}
-        times = result.simulation.activation_ms
-        _write_activation(result.patient.heart, times, paths["activation.vti"])
+        times, spread = result.simulation.activation_ms, result.activation_sd_ms
+        _write_activation(result.patient.heart, times, paths["activation.vti"], spread)
         write_ecg_csv(result.simulated.beat, paths["ecg.csv"])
         if isinstance(result.measured, Measurement):
             write_ecg_csv(result.measured.beat, paths["measured.csv"])
@@ -89,8 +89,11 @@ def read_calibrated(folder: str | Path) -> tuple[Patient, Conduction]:
     return read_patient(path.with_name("patient.nc")), conduction
 
 
-def _write_activation(heart: Heart, activation_ms: np.ndarray, path: Path) -> None:
-    write_vti(heart, {"activation_ms": activation_ms, "domain": heart.domains}, path)
+def _write_activation(
+    heart: Heart, activation_ms: np.ndarray, path: Path, sd_ms: np.ndarray | None = None
+) -> None:
+    fields = {"activation_ms": activation_ms, "domain": heart.domains}
+    write_vti(heart, fields if sd_ms is None else fields | {"activation_sd_ms": sd_ms}, path)
 
 
 def _is_signed(path: Path) -> bool:

@@ -1,5 +1,9 @@
 """A calibration in words, for the terminal and the report."""
 
+import math
+
+import numpy as np
+
 from calib.inverse.calibration import Calibration, Estimate
 
 _NAMES = {"myo": "Myocardium", "lv": "LV layer", "rv": "RV layer"}
@@ -11,31 +15,55 @@ def estimate_rows(result: Calibration) -> list[tuple[str, ...]]:
         "",
         "Diffusivity, mm²/s (90 %)",
         "Velocity, m/s (90 %)",
-        "Regression alone",
+        "" if result.map_fit else "Regression alone",
     )
     return [header] + [
         (
             name,
             _with_interval(result.diffusivity_mm2_s[domain], ",.0f"),
             _with_interval(result.velocity_m_s[domain], ".2f"),
-            f"{result.regression[domain]:,.0f}",
+            "" if result.map_fit else f"{result.regression[domain]:,.0f}",
         )
         for domain, name in _NAMES.items()
     ]
 
 
 def fit_sentences(result: Calibration) -> tuple[str, ...]:
-    """How well the calibrated heart reproduces the ECG."""
+    """How well the calibrated heart reproduces the data, and what the data left open."""
     measured, simulated = result.measured, result.simulated
     sentences = [
-        f"Status: {result.status}, by {result.method} in {result.simulations} simulations.",
-        f"QRS duration: measured {measured.qrs_ms:.0f} ms, simulated {simulated.qrs_ms:.0f} ms.",
-        f"Axis: measured {measured.axis_deg:.0f}°, simulated {simulated.axis_deg:.0f}°.",
+        f"Status: {result.status}, by {result.method} in {result.simulations} simulations."
     ]
-    if result.lead_correlation is not None:
+    if fit := result.map_fit:
         sentences.append(
-            f"Lead correlation: {result.lead_correlation:.2f}. The waveform itself is not fitted."
+            f"Map: {fit['points']:,} points, RMS error {fit['rms_ms']:.1f} ms, correlation "
+            f"{fit['correlation']:.2f}. The simulated QRS lasts {simulated.qrs_ms:.0f} ms."
         )
+    else:
+        sentences += [
+            f"QRS duration: measured {measured.qrs_ms:.0f} ms, simulated {simulated.qrs_ms:.0f} ms.",
+            f"Axis: measured {measured.axis_deg:.0f}°, simulated {simulated.axis_deg:.0f}°.",
+        ]
+    if result.lead_correlation is not None:
+        remark = "" if result.gains else " The waveform itself is not fitted."
+        sentences.append(f"Lead correlation: {result.lead_correlation:.2f}.{remark}")
+    if result.gains and (pose := result.pose_correction):
+        gains = ", ".join(f"{group} leads × {gain:.2f}" for group, gain in result.gains.items())
+        sentences.append(
+            f"Gains: {gains}. The heart was turned by {math.hypot(*pose['rotation_deg']):.0f}° and "
+            f"moved by {math.hypot(*pose['shift_mm']):.0f} mm in the torso."
+        )
+    if result.activation_sd_ms is not None:
+        typical, worst = np.percentile(result.activation_sd_ms, [50, 95])
+        sentences.append(
+            f"Activation starts at {len(result.conduction.sites)} site(s). Its standard deviation "
+            f"is typically {typical:.0f} ms, and {worst:.0f} ms where it is least sure."
+        )
+    if result.gains:
+        sentences.append("No single site is constrained: other sets of sites fit about as well.")
+    if result.unconstrained:
+        names = ", ".join(_NAMES[domain] for domain in result.unconstrained)
+        sentences.append(f"Hardly constrained by the data, so mostly the prior's: {names}.")
     return tuple(sentences)
 
 

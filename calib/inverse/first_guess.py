@@ -1,0 +1,59 @@
+"""The method of Zettinig et al. 2013: three scouts, and a regression on the normalised features."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.inverse.regression import Model, Prediction
+from calib.training.scouts import normalise, run_scouts, wrap
+from forward.errors import InputError
+from forward.patient import Patient
+from forward.tissue.backend import Backend
+
+# An error of pose moves the axis about this far beyond what any diffusivities can.
+_AXIS_MARGIN_DEG = 20.0
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """The regression's prediction, whether it used the axis, and the scouts (3, 2) behind it."""
+
+    prediction: Prediction
+    axis_used: bool
+    scouts: np.ndarray
+
+
+def regress(
+    patient: Patient, model: Model, qrs_ms: float, axis_deg: float, backend: Backend
+) -> Guess:
+    """Predict from both features, or from the duration alone if the axis is out of reach."""
+    scouts = run_scouts(patient, backend)
+    normalised = normalise(np.array([qrs_ms, axis_deg]), scouts)
+    axis_used = _near_scouts(axis_deg, scouts) and model.covers_axis(normalised)
+    return Guess(model.predict(normalised, use_axis=axis_used), axis_used, scouts)
+
+
+def _near_scouts(axis_deg: float, scouts: np.ndarray) -> bool:
+    """Whether the axis is within the span from left block to right block, or near it."""
+    span, axis = wrap(scouts[:, 1] - scouts[0, 1]), wrap(axis_deg - scouts[0, 1])
+    return bool(span.min() - _AXIS_MARGIN_DEG <= axis <= span.max() + _AXIS_MARGIN_DEG)
+
+
+def check_model(model: Model, patient: Patient, warnings: list[str]) -> None:
+    """Refuse a model of another preset, and warn of any other difference."""
+    trained, preset = model.preset, patient.preset
+    if trained.name != preset.name:
+        raise InputError(
+            f"The model was trained with the {trained.name} preset, not {preset.name}. "
+            f"Give --preset {trained.name}, or another --model."
+        )
+    differences = []
+    if patient.conductor != trained.conductor:
+        differences.append(f"the {trained.conductor} conductor")
+    if patient.heart.spacing_mm != model.spacing_mm:
+        differences.append(f"a {model.spacing_mm:g} mm grid")
+    if differences:
+        warnings.append(
+            f"The model was trained with {' and '.join(differences)}. The scouts absorb much of "
+            "the difference, but the intervals were not tested with it."
+        )

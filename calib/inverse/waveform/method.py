@@ -1,0 +1,74 @@
+"""The waveform fit from start to end."""
+
+import numpy as np
+
+from calib.ecg.measurement import Measurement
+from calib.inverse.sites.uncertainty import mixture
+from calib.inverse.solution import Solution
+from calib.inverse.waveform.checking import check_and_correct
+from calib.inverse.waveform.search import search
+from calib.inverse.waveform.surrogate import Surrogate
+from calib.training.generation import DOMAINS
+from forward.patient import Patient
+from forward.tissue.backend import Backend
+from forward.torso.leads import LEADS
+
+_MOST_BEATS = 5
+# If the lattice gives up this much of the best member's gain on the next, that one is tried too.
+_SECOND_TRY = 25.0
+# Costs differ by chance as well, through the search and the surrogate's errors.
+_TEMPERATURE = 20.0
+_MODEL_ERROR = 0.1
+_USUAL_GAINS = (0.25, 4.0)
+
+
+def fit_waveform(
+    patient: Patient, measured: Measurement, guess: np.ndarray, seed: int, backend: Backend
+) -> Solution:
+    """Fit the median beat, starting from the diffusivities `guess` (3,)."""
+    surrogate = Surrogate(patient)
+    members = search(surrogate, measured, guess, seed)
+    checked = list(check_and_correct(members[0], _MOST_BEATS, backend))
+    if min(each.fit.cost for each in checked) > members[1].cost + _SECOND_TRY:
+        checked += check_and_correct(members[1], _MOST_BEATS, backend)
+    best = min(checked, key=lambda each: each.fit.cost)
+
+    costs = np.array([member.cost for member in members])
+    weights = np.exp((costs[0] - costs) / _TEMPERATURE)
+    uncertainty = mixture([best.fit, *members[1:]], weights, _MODEL_ERROR)
+    values = np.array(best.simulation.conduction.diffusivities)
+    gains = dict(zip(("limb", "chest"), np.exp(best.fit.log_gains).tolist(), strict=True))
+    absent = [lead for lead in LEADS[6:] if lead not in measured.beat.lead.values]
+    if len(absent) == 6:
+        del gains["chest"]
+    extras = {
+        "gains": gains,
+        "pose_correction": {
+            "rotation_deg": best.fit.pose[:3].tolist(),
+            "shift_mm": best.fit.pose[3:].tolist(),
+        },
+        "activation_sd_ms": uncertainty.times_ms[surrogate.parent],
+        "unconstrained": tuple(np.compress(uncertainty.unconstrained, DOMAINS).tolist()),
+    }
+    bounds = uncertainty.bounds(values, patient.preset.diffusivity_range)
+    warnings = _warnings(absent, gains)
+    return Solution(
+        best.patient, best.simulation, best.measurement, bounds, len(checked), extras, warnings
+    )
+
+
+def _warnings(absent: list[str], gains: dict[str, float]) -> tuple[str, ...]:
+    warnings = []
+    if len(absent) == 6:
+        warnings.append(
+            "The waveform fit lacks the chest leads V1 to V6. The limb leads do not see front "
+            "from back, so they hardly tell the LV from the RV."
+        )
+    elif absent:
+        warnings.append(f"The waveform fit lacks {', '.join(absent)}, and used the other leads.")
+    warnings += [
+        f"The {group} leads are {gain:.2g} times the model's size. Check the ECG's units."
+        for group, gain in gains.items()
+        if not _USUAL_GAINS[0] < gain < _USUAL_GAINS[1]
+    ]
+    return tuple(warnings)

@@ -1,0 +1,198 @@
+"""The posterior that the fit maximises, and its Gauss-Newton approximation."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from calib.inverse.sites.prior import Prior
+from calib.inverse.sites.spread import Pacing, Spread
+from calib.inverse.waveform.pose import POSE_SIZE
+from calib.inverse.waveform.surrogate import LinearField, Surrogate
+from calib.inverse.waveform.target import FIRST_BIN_MS, Target
+
+# Misfits are smooth and shared between leads, so a beat holds about this many independent values.
+SAMPLES = 70.0
+# The share of the signal that the model cannot be trusted with, however well it fits.
+MODEL_ERROR = 0.12
+
+_GAIN_DEVIATION = 0.7
+_SKIN_MM = 1.0
+# Onset and offset in ms, and axis in degrees.
+LANDMARK_DEVIATIONS = np.array([1.0, 2.0, 2.0])
+_EDGE_MS = 2.5
+_EDGE_VOLUME = 0.003
+_HEXAXIAL = np.radians([0, 60, 120, -150, -30, 90])
+_LIMB_SIZES = np.repeat([1, np.sqrt(3) / 2], 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Correction:
+    """What the lattice adds to the surrogate's signals (s, l) and its three landmarks."""
+
+    signals: np.ndarray | float = 0.0
+    landmarks: np.ndarray = field(default_factory=lambda: np.zeros(3))
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """Everything that stays fixed during one minimisation."""
+
+    surrogate: Surrogate
+    field: LinearField
+    target: Target
+    prior: Prior
+    correction: Correction = Correction()
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Parameters under an objective. A step lists the pacing's entries, the pose and the gains."""
+
+    objective: Objective
+    pacing: Pacing
+    pose: np.ndarray
+    log_gains: np.ndarray  # (2,) limb and chest
+
+    def moved(self, step: np.ndarray) -> "Fit":
+        first = self.pacing.size
+        pacing = self.pacing.moved(step[:first], self.objective.surrogate.endocardium)
+        return Fit(
+            self.objective,
+            self.objective.prior.bounded(pacing),
+            self.pose + step[first : first + POSE_SIZE],
+            self.log_gains + step[first + POSE_SIZE :],
+        )
+
+    def under(self, **changes: object) -> "Fit":
+        """The same parameters under a changed objective."""
+        return replace(self, objective=replace(self.objective, **changes))  # type: ignore[arg-type]
+
+    @cached_property
+    def spread(self) -> Spread:
+        return self.objective.surrogate.spread(self.pacing)
+
+    @cached_property
+    def signals(self) -> np.ndarray:
+        """(s, l) in mV, before the gains."""
+        mixing = self.objective.field.mixing(self.pose)
+        return mixing @ self._by_field + self.objective.correction.signals
+
+    @property
+    def landmarks(self) -> np.ndarray:
+        """(3,) about where a delineator would put the QRS onset and offset, and the axis."""
+        plain = [*(time for time, _ in self._edges), self._axis[0]]
+        return plain + self.objective.correction.landmarks
+
+    @property
+    def misfit(self) -> float:
+        """The weighted squared error, as a share of the signal's."""
+        return float(np.sum(self._errors**2))
+
+    @cached_property
+    def cost(self) -> float:
+        penalties = np.concatenate([self._landmark_errors, self._own_prior[0]])
+        prior = self.objective.prior.residuals(self.pacing)
+        data = SAMPLES * np.log(self.misfit + MODEL_ERROR**2)
+        return float(data + penalties @ penalties + prior @ prior) / 2
+
+    def quadratic(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """As `minimise` wants it. The noise is taken to be as large as the misfit."""
+        objective, first = self.objective, self.pacing.size
+        target, endocardium = objective.target, objective.surrogate.endocardium
+        by_pacing = self.spread.jacobian()
+        slopes = self._signal_slopes(by_pacing)
+        scale = np.sqrt(SAMPLES / (self.misfit + MODEL_ERROR**2))
+        data = (slopes * (scale * target.weights * self._gains)[..., None]).reshape(
+            -1, slopes.shape[2]
+        )
+
+        landmarks = np.zeros((3, slopes.shape[2]))
+        landmarks[:2, :first] = [weights @ by_pacing for _, weights in self._edges]
+        landmarks[2, :-2] = np.tensordot(self._axis[1], slopes[:, :6, :-2])
+        own, own_slopes = self._own_prior
+        prior = objective.prior.slopes(self.pacing, endocardium)
+        rows = np.vstack([
+            data,
+            landmarks / LANDMARK_DEVIATIONS[:, None],
+            np.pad(own_slopes, [(0, 0), (first, 0)]),
+            np.pad(prior, [(0, 0), (0, POSE_SIZE + 2)]),
+        ])  # fmt: skip
+        residuals = np.concatenate([
+            scale * self._errors.ravel(),
+            self._landmark_errors,
+            own,
+            objective.prior.residuals(self.pacing),
+        ])  # fmt: skip
+        sizes = np.concatenate([objective.prior.sizes, self._own_deviations])
+        return rows.T @ residuals, rows.T @ rows, sizes
+
+    @property
+    def _gains(self) -> np.ndarray:
+        return np.exp(self.log_gains)[self.objective.target.chest]
+
+    @cached_property
+    def _errors(self) -> np.ndarray:
+        target = self.objective.target
+        return target.weights * (self._gains * self.signals - target.signals)
+
+    @cached_property
+    def _by_field(self) -> np.ndarray:
+        """(s, 7, l) the signals of the lead field and of its six slopes."""
+        target = self.objective.target
+        fronts = self.objective.field.wavefronts(self.spread.times - FIRST_BIN_MS, target.bins)
+        return np.tensordot(target.response, fronts, 1) @ target.leads
+
+    def _signal_slopes(self, by_pacing: np.ndarray) -> np.ndarray:
+        """(s, l, parameters) in mV, before the gains."""
+        target, places = self.objective.target, self.spread.times - FIRST_BIN_MS
+        fronts = self.objective.field.wavefront_slopes(self.pose, places, target.bins, by_pacing)
+        parts = [
+            target.leads.T @ np.tensordot(target.slope, fronts, 1),
+            self._by_field[:, 1:].swapaxes(1, 2),
+            self.signals[..., None] * np.eye(2)[target.chest],
+        ]
+        return np.concatenate(parts, axis=2)
+
+    @cached_property
+    def _edges(self) -> list[tuple[float, np.ndarray]]:
+        """Soft first and last activation, each with its derivatives by the nodes' times."""
+        volumes = self.objective.surrogate.volumes * (self.spread.times < 1e3)
+        edges = []
+        for sign in (-1, 1):
+            scaled = np.where(volumes > 0, sign * self.spread.times / _EDGE_MS, -np.inf)
+            weights = volumes / _EDGE_VOLUME * np.exp((scaled - scaled.max()).clip(-30))
+            time = sign * _EDGE_MS * (scaled.max() + np.log(weights.sum()))
+            edges.append((float(time), (weights / weights.sum()).astype(np.float32)))
+        return edges
+
+    @cached_property
+    def _axis(self) -> tuple[float, np.ndarray]:
+        """The axis from R plus S heights, and its derivatives (s, 6) by the limb leads."""
+        limb = self.signals[:, :6]
+        picks = np.zeros_like(limb)
+        for extreme in (limb.argmax(axis=0), limb.argmin(axis=0)):
+            picks[extreme, np.arange(6)] = 1
+        directions = _LIMB_SIZES * np.exp(1j * _HEXAXIAL)
+        vector = np.sum(picks * limb, axis=0) @ directions + 1e-12
+        return float(np.angle(vector, deg=True)), picks * np.degrees(np.imag(directions / vector))
+
+    @cached_property
+    def _landmark_errors(self) -> np.ndarray:
+        target = self.objective.target
+        errors = self.landmarks - [0, target.qrs_ms, target.axis_deg]
+        errors[2] = (errors[2] + 180) % 360 - 180
+        return errors / LANDMARK_DEVIATIONS
+
+    @property
+    def _own_deviations(self) -> np.ndarray:
+        return np.append(self.objective.surrogate.poses.deviations, [_GAIN_DEVIATION] * 2)
+
+    @cached_property
+    def _own_prior(self) -> tuple[np.ndarray, np.ndarray]:
+        """The residuals that hold the pose and the gains, and their derivatives by those."""
+        poses, deviations = self.objective.surrogate.poses, self._own_deviations
+        over = (poses.approach @ self.pose - poses.room_mm) / _SKIN_MM
+        residuals = np.append(np.append(self.pose, self.log_gains) / deviations, over[over > 0])
+        skin = np.pad(poses.approach[over > 0] / _SKIN_MM, [(0, 0), (0, 2)])
+        return residuals, np.vstack([np.diag(1 / deviations), skin])

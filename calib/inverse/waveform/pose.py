@@ -1,0 +1,53 @@
+"""Small rigid moves of the heart in its torso: a rotation vector in degrees, then a shift in mm."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from forward.patient import Patient, assemble_patient
+
+POSE_SIZE = 6
+
+# Standard deviations of the rotation about each axis and of the shift along it.
+_DEVIATIONS = {"atlas": (10.0, 8.0), "scanner": (5.0, 6.0)}
+_LEAST_DEPTH_MM = 14.0
+_OUTLINE_POINTS = 150
+
+
+class Poses:
+    """The poses near a patient's own.
+
+    Attributes:
+        deviations: (6,) of the prior.
+        room_mm, approach: How far each of some epicardial points may yet rise towards the skin,
+            and (points, 6) how fast each part of the pose takes it there.
+    """
+
+    def __init__(self, patient: Patient) -> None:
+        self._patient, heart = patient, patient.heart
+        self._centre = heart.to_patient(heart.landmarks.mean(axis=0))
+        self.deviations = np.repeat(_DEVIATIONS[heart.pose_source], 3)
+        outline = heart.points[heart.envelope[tuple(heart.voxels.T)] > -heart.spacing_mm]
+        outline = heart.to_patient(outline[:: len(outline) // _OUTLINE_POINTS + 1])
+        depth, normals = patient.torso.surface.depth_of(outline)
+        self.room_mm = depth - min(_LEAST_DEPTH_MM, depth.min())
+        self.approach = np.hstack([np.radians(np.cross(outline - self._centre, normals)), normals])
+
+    def probes(self) -> Iterator[tuple[Patient, float]]:
+        """For each part of the pose, the patient a step away from the skin, and that step."""
+        closest = self.approach[self.room_mm.argmin()]
+        for step in np.diag(np.copysign(self.deviations / 3, -closest)):
+            yield self.patient_at(step), float(step.sum())
+
+    def patient_at(self, pose: np.ndarray) -> Patient:
+        turn = Rotation.from_rotvec(pose[:3], degrees=True)
+        move = np.eye(4)
+        move[:3, :3] = turn.as_matrix()
+        move[:3, 3] = self._centre - turn.apply(self._centre) + pose[3:]
+        patient = self._patient
+        heart = replace(patient.heart, pose=move @ patient.heart.pose)
+        return assemble_patient(
+            heart, patient.torso, patient.preset, patient.conductor, patient.warnings
+        )

@@ -1,0 +1,100 @@
+"""Find the posterior's modes: from several starts with Durrer's sites, and then with more."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from calib.ecg.measurement import Measurement
+from calib.inverse.sites.least_squares import minimise
+from calib.inverse.sites.prior import TYPICAL, Prior
+from calib.inverse.sites.spread import Pacing
+from calib.inverse.waveform.objective import Fit, Objective
+from calib.inverse.waveform.pose import POSE_SIZE
+from calib.inverse.waveform.surrogate import Surrogate
+from calib.inverse.waveform.target import Target
+from forward.threads import map_on_threads
+from forward.tissue.conduction import VENTRICLES
+from forward.tissue.pacing import durrer_sites
+
+MOST_SITES = (9, 5)
+"""In the LV and in the RV."""
+
+MEMBERS = 5
+# Each start's delay of the LV, in standard deviations of the prior.
+_DELAYS = (0, 0, 1.2, -1.2, 0, 0.6, -0.6, 0)
+# A blurred complex has fewer false minima.
+_BLURRED_MS, _SHARP_MS = 5.0, 2.0
+_EARLY_SITE_MS, _LATER_SITE_MS = 7.0, 7.0
+_HEAD_START_MS = 2.0
+_FIRST_STEPS, _LATER_STEPS = 9, 14
+
+
+def search(surrogate: Surrogate, measured: Measurement, guess: np.ndarray, seed: int) -> list[Fit]:
+    """`MEMBERS` fits, the best first. Every other start is at the diffusivities `guess` (3,)."""
+    blurred, sharp = Target(measured, _BLURRED_MS), Target(measured, _SHARP_MS)
+    objective = Objective(surrogate, surrogate.field, blurred, _durrer_prior(surrogate, measured))
+    randoms = np.random.default_rng(seed).spawn(len(_DELAYS))
+
+    def begin(index: int) -> Fit:
+        log_diffusivities = TYPICAL if index % 2 else np.log(guess)
+        fit = _start(objective, log_diffusivities, _DELAYS[index], randoms[index], index > 1)
+        return minimise(fit, Fit.moved, _FIRST_STEPS)
+
+    firsts = sorted(map_on_threads(begin, range(len(_DELAYS))), key=lambda fit: fit.cost)
+    seconds = map_on_threads(partial(_finish, sharp), zip(firsts[:MEMBERS], randoms, strict=False))
+    return sorted(seconds, key=lambda fit: fit.cost)
+
+
+def _durrer_prior(surrogate: Surrogate, measured: Measurement) -> Prior:
+    heart, bounds = surrogate.patient.heart, surrogate.patient.preset.diffusivity_range
+    sites = durrer_sites(heart)
+    sides = np.array([VENTRICLES.index(site.ventricle) for site in sites])
+    centres = heart.from_patient(np.array([site.position_mm for site in sites]))
+    onsets = np.array([site.onset_ms for site in sites])
+    centre = Pacing(TYPICAL, sides, surrogate.endocardium.settle(sides, centres), onsets)
+    # Only a wide complex has room for a bundle branch block.
+    ventricle_ms = float(np.interp(measured.qrs_ms, (85, 160), (7, 45)))
+    return Prior(centre, np.full(len(sides), _EARLY_SITE_MS), ventricle_ms, bounds)
+
+
+def _start(
+    objective: Objective,
+    log_diffusivities: np.ndarray,
+    delay: float,
+    random: np.random.Generator,
+    jitter: bool,
+) -> Fit:
+    """A pacing whose complex has about the measured onset, duration and size."""
+    prior, target = objective.prior, objective.target
+    onsets = prior.centre.onsets_ms + delay * prior.ventricle_ms * (prior.centre.ventricles == 0)
+    pacing = replace(prior.centre, log_diffusivities=log_diffusivities, onsets_ms=onsets)
+    step = jitter * 0.6 * prior.sizes * random.normal(size=pacing.size)
+    pacing = prior.bounded(pacing.moved(step, objective.surrogate.endocardium))
+    fit = Fit(objective, pacing, np.zeros(POSE_SIZE), np.zeros(2))
+    onset, offset, _ = fit.landmarks
+    scaled = pacing.log_diffusivities + 2 * np.log(max(offset - onset, 1) / target.qrs_ms)
+    pacing = replace(pacing, log_diffusivities=scaled, onsets_ms=pacing.onsets_ms - onset)
+    fit = replace(fit, pacing=prior.bounded(pacing))
+    wanted, found = (
+        np.bincount(target.chest, np.sum((target.weights * signals) ** 2, axis=0), 2) + 1e-9
+        for signals in (target.signals, fit.signals)
+    )
+    return replace(fit, log_gains=np.log(wanted / found) / 2)
+
+
+def _finish(target: Target, member: tuple[Fit, np.random.Generator]) -> Fit:
+    """Add sites that start just before the wave would reach them, and fit again."""
+    fit, random = member
+    surrogate, pacing = fit.objective.surrogate, fit.pacing
+    endocardium = surrogate.endocardium
+    chosen = []
+    for side, most in enumerate(MOST_SITES):
+        taken = pacing.centres[pacing.ventricles == side]
+        chosen += endocardium.spread(side, taken, most - len(taken), random).tolist()
+    sides = endocardium.ventricles[chosen]
+    arrivals = fit.spread.times[surrogate.parent[endocardium.nodes[chosen]]].clip(0, target.qrs_ms)
+    more = Pacing(TYPICAL, sides, endocardium.settle(sides, endocardium.points[chosen]), arrivals)
+    fit = fit.under(target=target, prior=fit.objective.prior.joined(more, _LATER_SITE_MS))
+    early = replace(more, onsets_ms=arrivals - _HEAD_START_MS)
+    return minimise(replace(fit, pacing=pacing.joined(early)), Fit.moved, _LATER_STEPS)

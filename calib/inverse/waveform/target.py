@@ -1,0 +1,67 @@
+"""The measured QRS complex as the fit sees it: smoothed, sampled and weighted."""
+
+import numpy as np
+
+from calib.ecg.measurement import Measurement
+from calib.inverse.waveform.surrogate import INDEPENDENT
+from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, held_template
+from forward.torso.leads import ELECTRODES, LEADS, lead_weights
+
+FIRST_BIN_MS = -40
+"""Times count from the measured onset. Wavefront functions have a bin for each ms from this."""
+
+_BEFORE_MS, _AFTER_MS, _STEP_MS = 10, 20, 2
+# Outside the complex lie the P wave and the ST segment, which the model does not make.
+_OUTSIDE_WEIGHT = 0.4
+# A lead's misfit counts against its own size, but a small lead is mostly noise.
+_SMALLEST_LEAD = 0.3
+
+_ALL_LEADS = lead_weights(ELECTRODES)
+_FROM_INDEPENDENT = _ALL_LEADS @ np.linalg.pinv(_ALL_LEADS[INDEPENDENT])
+
+
+class Target:
+    """A measured beat at s samples of l leads, smoothed by a Gaussian of `width_ms`.
+
+    Attributes:
+        signals: (s, l) in mV.
+        weights: (s, l) in 1/mV, scaled so that the weighted signals' squares sum to 1.
+        leads: (8, l) the leads from the independent ones.
+        chest: (l,) 1 for a chest lead and 0 for a limb lead.
+        response, slope: (s, bins) the signal of a unit wavefront in each bin, and its derivative
+            by that wavefront's time.
+    """
+
+    def __init__(self, measured: Measurement, width_ms: float) -> None:
+        self.qrs_ms, self.axis_deg = measured.qrs_ms, measured.axis_deg
+        self.time_ms = np.arange(-_BEFORE_MS, self.qrs_ms + _AFTER_MS, _STEP_MS)
+        self._grid_ms = np.arange(FIRST_BIN_MS, self.qrs_ms + _AFTER_MS + 30)
+        self.bins = len(self._grid_ms)
+        self._smoothing = np.exp(-0.5 * ((self.time_ms[:, None] - self._grid_ms) / width_ms) ** 2)
+        self._smoothing /= self._smoothing.sum(axis=1, keepdims=True)
+
+        self._names = [name for name in LEADS if name in measured.beat.lead.values]
+        rows = np.array([LEADS.index(name) for name in self._names])
+        self.leads, self.chest = _FROM_INDEPENDENT[rows].T, (rows >= 6).astype(int)
+        self.signals = self.sample(measured)
+        self.inside = (self.time_ms >= 0) & (self.time_ms <= self.qrs_ms)
+        sizes = self.signals[self.inside].std(axis=0)
+        typical = np.array(
+            [np.sqrt(np.mean(sizes[self.chest == side] ** 2)) for side in self.chest]
+        )
+        weights = np.where(self.inside, 1, _OUTSIDE_WEIGHT)[:, None]
+        weights = weights / np.hypot(sizes, _SMALLEST_LEAD * typical)
+        self.weights = weights / np.linalg.norm(weights * self.signals)
+
+        template = held_template()
+        ages = self._grid_ms[:, None] - self._grid_ms + LEAD_IN_MS
+        potentials = template[np.rint(ages.clip(0) * SAMPLES_PER_MS).astype(int)]
+        self.response = (self._smoothing @ potentials).astype(np.float32)
+        self.slope = np.gradient(self.response, axis=1)
+
+    def sample(self, measurement: Measurement, delay_ms: float = 0.0) -> np.ndarray:
+        """(s, l) any beat, with its onset at `delay_ms`."""
+        beat = measurement.beat
+        time = beat.time.values + delay_ms
+        rows = [np.interp(self._grid_ms, time, row) for row in beat.sel(lead=self._names).values]
+        return self._smoothing @ np.transpose(rows)
