@@ -2,11 +2,10 @@
 
 import codecs
 import csv
-import io
 import math
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +13,8 @@ import numpy as np
 from forward.errors import InputError, existing_file
 
 MAX_BYTES = 64 * 2**20
+# The longest line in a file that is larger than MAX_BYTES.
+MAX_STREAMED_LINE = 2**14
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -26,6 +27,7 @@ _MARKS = (
 _DELIMITERS = "\t;|,"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
 _MINUS_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011", "----")
+_HEAD_BYTES = 2**20
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -38,16 +40,53 @@ def read_rows(path: str | Path, what: str) -> list[list[str]]:
     path = existing_file(path, what)
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MB. Export a shorter {what}.")
-    text = decode_text(path.read_bytes())
-    if text is None:
+    return trim_columns(list(stream_rows(path, what)))
+
+
+def stream_rows(path: str | Path, what: str) -> Iterator[list[str]]:
+    """The rows of a text table of any length, one by one, as `read_rows` but with every column."""
+    path = existing_file(path, what)
+    with path.open("rb") as file:
+        content = file.read(_HEAD_BYTES)
+    head = decode_text(content)
+    if head is None:
         raise InputError(f"{path} is not a text file. Save the {what} as CSV.")
-    try:
-        rows = [[cell.strip() for cell in row] for row in _split(text)]
-    except csv.Error as error:
-        raise InputError(f"{path}: {error}. Check the quotes, or save the {what} as CSV.") from None
-    rows = [row for row in rows if any(row)]
-    if not rows:
+    head = head.replace("\r\n", "\n").replace("\r", "\n")
+    # Excel's own way to declare the delimiter.
+    declared = re.match(r'"?sep=([^"\n])"?[^\w\n]*\n', head)
+    delimiter = declared[1] if declared else _find_delimiter(head)
+    longest = MAX_BYTES if path.stat().st_size <= MAX_BYTES else MAX_STREAMED_LINE
+
+    def tidy(lines: Iterable[str]) -> Iterator[str]:
+        for line in lines:
+            if len(line) > longest:
+                raise InputError(
+                    f"{path} is larger than {MAX_BYTES >> 20} MB and has very long lines. "
+                    f"Export a shorter {what}, or one with a row for each sample."
+                )
+            line = line.lstrip("\ufeff").rstrip("\x00\x1a")
+            yield " ".join(line.split()) + "\n" if delimiter == " " else line
+
+    empty = True
+    with path.open(encoding=_find_encoding(content), errors="replace") as text:
+        if declared:
+            text.readline()
+        lines = tidy(iter(lambda: text.readline(longest + 1), ""))
+        try:
+            for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+                if any(cells := [cell.strip() for cell in row]):
+                    empty = False
+                    yield cells
+        except csv.Error:
+            raise InputError(
+                f"{path} has a quote that is never closed, or a huge cell. Save the {what} as CSV."
+            ) from None
+    if empty:
         raise InputError(f"{path} is empty. Give a file that holds the {what}.")
+
+
+def trim_columns(rows: list[list[str]]) -> list[list[str]]:
+    """`rows`, of which none is empty, without the empty columns to their left and right."""
     start = min(next(index for index, cell in enumerate(row) if cell) for row in rows)
     unused = (next(index for index, cell in enumerate(reversed(row)) if cell) for row in rows)
     stop = max(len(row) - count for row, count in zip(rows, unused, strict=True))
@@ -67,45 +106,42 @@ def parse_number(cell: str) -> float | None:
 
 def decode_text(content: bytes) -> str | None:
     """The text in `content`, which may be the start of a file, or None if it is binary."""
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    head = content[:1024]
-    if encoding is None and head.count(0) > len(head) / 3:
-        encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    if encoding:
-        text = content.decode(encoding, errors="replace")
-    else:
-        try:
-            text = content.decode("utf-8")
-        except UnicodeDecodeError:
-            # Code pages agree on digits and ASCII names, so a wrong one cannot change a number.
-            text = content.decode("cp1252", errors="replace")
+    text = content.decode(_find_encoding(content), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     return None if _CONTROL.search(text) else text
 
 
-def _split(text: str) -> list[list[str]]:
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    # Excel's own way to declare the delimiter.
-    if declared := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):
-        delimiter, text = declared[1], text[declared.end() :]
-    else:
-        delimiter = _find_delimiter(text)
-    if delimiter == " ":
-        text = re.sub(r"[^\S\n]+", " ", text)
-        text = re.sub(r"(?m)^ | $", "", text)
-    return list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True))
+def _find_encoding(content: bytes) -> str:
+    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
+        return marked
+    head = content[:1024]
+    if head.count(0) > len(head) / 3:
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    try:
+        content.decode("utf-8")
+    except UnicodeDecodeError as error:
+        # The start of a file may end inside a character.
+        if error.start < len(content) - 3 or len(content) < 1024:
+            # Code pages agree on digits and ASCII names, so a wrong one cannot change a number.
+            return "cp1252"
+    return "utf-8"
 
 
 def _find_delimiter(text: str) -> str:
-    """The first delimiter that most lines share. `csv.Sniffer` is misled by decimal commas."""
+    """The first delimiter that most numbers lie among. `csv.Sniffer` is misled by decimal commas."""
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
-    lines = [re.sub(r'"[^"]*"', "0", line) for line in lines[-200:]]
+    lines = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in lines[-200:]]
     if not lines:
         return ","
-    share = Counter(mark for line in lines for mark in _DELIMITERS if mark in line.strip())
-    spaced = sum(bool(re.search(r"\d,\d+ +[-+\u2212]?\d+,\d", line)) for line in lines)
+    votes: Counter[str] = Counter()
+    for line in lines:
+        marks = [mark for mark in _DELIMITERS if mark in line.strip()]
+        spaced = re.search(r"\d,\d+ +[-+\u2212]?\d+,\d", line)
+        # A few long rows of samples outvote the titles above them.
+        weight = 1 + len(re.findall(r"\d+", line)) // 20
+        votes.update(dict.fromkeys(["all", *marks, *(" " if spaced else "")], weight))
     for mark in _DELIMITERS:
-        if 2 * share[mark] > len(lines) and not (mark == "," and 2 * spaced >= len(lines)):
+        if 2 * votes[mark] > votes["all"] and not (mark == "," and 2 * votes[" "] >= votes["all"]):
             return mark
     return " "
 

@@ -1,23 +1,64 @@
-"""What every format's reader returns, and the names of leads and units that they share."""
+"""What every format's reader is given and what it returns."""
 
-import re
+import math
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from forward.torso.leads import LEADS
+from forward.errors import InputError
+from forward.tables import MAX_BYTES
 
-_ALIASES = {
-    **{lead.lower(): lead for lead in LEADS},
-    **{f"d{lead.lower()}": lead for lead in LEADS[:3]},
-    **{f"d{number}": lead for number, lead in enumerate(LEADS[:3], 1)},
-    **{f"c{number}": lead for number, lead in enumerate(LEADS[6:], 1)},
-}
-_UNIT = r"[muµμn]?v|(?:milli|micro|nano)?volts?"
-_LABEL = re.compile(
-    rf"(?:(?:lead|ecg|ekg|mdc)[\s_.-]*)*([a-z]+[\s_]?\d|[a-z]+)"
-    rf"(?:[\s_/,]+({_UNIT})|[\s_]*[(\[](.*)[)\]])?"
-)
+RATES_HZ = (100, 20_000)
+WINDOW_S = 60
+
+
+@dataclass(frozen=True)
+class Window:
+    """The part of a recording to read: WINDOW_S seconds from `start_s`.
+
+    `rate_hz` is the user's sampling rate, which overrides the file's.
+    """
+
+    start_s: float = 0.0
+    rate_hz: float | None = None
+
+    def samples(self, stated_hz: float | None) -> slice:
+        """The window in a file that states this rate. A rate that is unusable is refused later."""
+        rate = self.rate_hz or stated_hz
+        if rate is None or not 0 < rate <= RATES_HZ[1]:
+            rate = RATES_HZ[0]
+        first = round(self.start_s * rate)
+        return slice(first, first + max(round(WINDOW_S * rate), 2))
+
+    def past_the_end(self, path: Path) -> InputError:
+        """The error for a recording that ends before the window starts."""
+        return InputError(f"{path} ends before {self.start_s:g} s. Give an earlier --start.")
+
+
+@dataclass(frozen=True)
+class Device:
+    """The electrocardiograph's own findings, where the file has them."""
+
+    qrs_ms: float | None = None
+    axis_deg: float | None = None
+    paced: bool = False
+
+    @classmethod
+    def checked(cls, qrs_ms: float | None, axis_deg: float | None, paced: bool = False) -> "Device":
+        """Without the numbers, such as 29999, that stand for "not measured"."""
+        return cls(
+            float(qrs_ms) if qrs_ms is not None and 20 <= qrs_ms <= 500 else None,
+            math.remainder(axis_deg, 360)
+            if axis_deg is not None and abs(axis_deg) <= 360
+            else None,
+            paced,
+        )
 
 
 @dataclass
@@ -26,32 +67,91 @@ class Recording:
 
     Attributes:
         samples: (channel, time), NaN where missing.
-        leads: each channel's standard name, or None.
+        leads: each channel's standard name, with a minus if it is upside down, or None.
         unit_mv: the size of each channel's unit in mV, or None if the file does not say.
         rate_hz: None if the file does not say.
+        start_ms: the time of the first sample, if the file has a clock.
+        continues: None if `samples` is the whole recording. If the reader took only the window,
+            whether more follows it.
     """
 
     samples: np.ndarray
     leads: list[str | None]
     unit_mv: list[float | None]
     rate_hz: float | None
-    start_ms: float = 0.0
+    start_ms: float | None = None
+    continues: bool | None = None
+    device: Device = Device()
     warnings: list[str] = field(default_factory=list)
 
 
-def parse_label(label: str) -> tuple[str | None, float | None]:
-    """The standard lead and the unit in mV that a label such as "Lead AVF (uV)" names."""
-    match = _LABEL.fullmatch(label.strip(" '\"#%").lower())
-    if not match:
-        return None, None
-    return _ALIASES.get(re.sub(r"[\s_]", "", match[1])), parse_unit(match[2] or match[3] or "")
+class Channel(NamedTuple):
+    """One signal of a format in which each has its own rate, length and start."""
+
+    lead: str | None
+    samples: np.ndarray
+    unit_mv: float | None
+    rate_hz: float | None
+    start: float = 0.0
 
 
-def parse_unit(name: str) -> float | None:
-    """The size in mV of a unit of voltage, or None if `name` is not one."""
-    name = name.strip(" '\"()[]").lower()
-    # A micro sign that went through the wrong code page is some other letter, or "?".
-    name = re.sub(r"^([^\x00-\x7f]+|\?)(?=v$)", "u", name)
-    if not re.fullmatch(_UNIT, name):
-        return None
-    return {"v": 1e3, "m": 1.0, "u": 1e-3, "n": 1e-6}[name.replace("micro", "u")[0]]
+def simultaneous(channels: Iterable[Channel]) -> list[Recording]:
+    """One recording for each group of channels that share their rate, start and length."""
+    groups: defaultdict[tuple, list[Channel]] = defaultdict(list)
+    for channel in channels:
+        if len(channel.samples):
+            groups[channel.rate_hz, channel.start, len(channel.samples)].append(channel)
+    return [
+        Recording(
+            np.array([channel.samples for channel in group], float),
+            [channel.lead for channel in group],
+            [channel.unit_mv for channel in group],
+            group[0].rate_hz,
+        )
+        for group in groups.values()
+    ]
+
+
+def fullest(path: Path, recordings: Sequence[Recording]) -> Recording:
+    """The recording with the most independent leads; of several, the longest."""
+    if not recordings:
+        raise InputError(f"{path} holds no waveform. Export the ECG again, with its waveforms.")
+
+    def rank(recording: Recording) -> tuple[int, int]:
+        leads = {lead for lead in recording.leads if lead}
+        chest = sum(lead.startswith("V") for lead in leads)
+        return chest + min(len(leads) - chest, 2), recording.samples.shape[1]
+
+    return max(recordings, key=rank)
+
+
+def signed_leads(leads: Sequence[str | None], samples: Iterable[np.ndarray]) -> dict:
+    """Each named channel under its standard name, the right way up."""
+    pairs = [(lead, signal) for lead, signal in zip(leads, samples, strict=True) if lead]
+    turned = {lead[1:]: -signal for lead, signal in pairs if lead.startswith("-")}
+    return turned | {lead: signal for lead, signal in pairs if not lead.startswith("-")}
+
+
+def refuse_larger(path: Path, size: int, most: int = MAX_BYTES) -> None:
+    """Fail if the `size` in bytes of something that must be read whole is past its limit."""
+    if size > most:
+        raise InputError(
+            f"{path} holds more than {most >> 20} MB, the limit for its format. "
+            "Export a shorter recording, or use WFDB, EDF or CSV, which may be of any length."
+        )
+
+
+@contextmanager
+def decoding(path: Path, what: str) -> Iterator[None]:
+    """Turn a failure to decode `what` into one error that quotes nothing from the file."""
+    try:
+        # Libraries' warnings and errors quote the values that they reject, identifiers among them.
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, ImportError):
+        raise
+    # Damage shows as many types of error, bare Exception among them.
+    except Exception:
+        raise InputError(
+            f"{path}: the {what} is damaged or cut short. Copy or export it again."
+        ) from None

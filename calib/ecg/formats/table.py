@@ -1,0 +1,258 @@
+"""ECGs in tables of cells, from text files and workbooks alike."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+
+from calib.ecg.formats import table_notes
+from calib.ecg.formats.table_time import (
+    apply_time,
+    is_counter,
+    is_time,
+    parse_clock,
+    rate_from_time,
+)
+from calib.ecg.labels import parse_label, parse_unit
+from calib.ecg.recording import Recording, Window
+from forward.errors import InputError
+from forward.tables import parse_number, trim_columns
+
+# A table that is wide or fast gets a shorter window.
+MAX_CELLS = 4_000_000
+MAX_NOTES = 200
+
+_PROBE_ROWS = 1200
+_MOST_LEAD_ROWS = 32
+_LONGEST_NOTE = 500
+_MISSING = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none"}
+
+Rows = list[list[str]]
+
+
+def read_table(path: Path, rows: Iterator[list[str]], window: Window) -> Recording | None:
+    """The window of the table in `rows`, or None if they hold no columns of numbers.
+
+    Rows beyond the window are never asked for.
+    """
+    head = list(islice(rows, _PROBE_ROWS))
+    if turned := _turn(path, head):
+        rows, head = turned, list(islice(turned, _PROBE_ROWS))
+    if not head or (places := _find_table(trim_columns(head))) is None:
+        return None
+    top, start = places
+    notes = [" ".join(row)[:_LONGEST_NOTE].lower() for row in trim_columns(head)[:top]]
+    titles = head[top:start]
+    samples = (row for row in chain(head[start:], rows) if not (_is_comment(row) or row in titles))
+    probe = list(islice(samples, _PROBE_ROWS))
+    if not (first := _Table.of(path, titles, probe, whole=False)):
+        return None
+
+    stated_hz = table_notes.stated_rate(notes)
+    span = window.samples(stated_hz or first.rate_hz())
+    stop = min(span.stop, span.start + MAX_CELLS // len(probe[0]))
+    samples = chain(probe, samples)
+    body = list(islice(samples, span.start, stop))
+    continues = any(_is_numeric(row) for row in islice(samples, MAX_NOTES))
+    if not (table := _Table.of(path, titles, body, whole=not continues)):
+        raise window.past_the_end(path)
+    if not (recording := table.recording(table_notes.stated_unit(notes))):
+        return None
+    recording.rate_hz, recording.continues = stated_hz, continues
+    recording.device = table_notes.stated_device(notes)
+    if time := table.time():
+        apply_time(path, *time, recording, window.rate_hz is not None)
+    return recording
+
+
+class _Table:
+    """Columns of text under their labels."""
+
+    def __init__(self, path: Path, titles: Rows, body: Rows):
+        rows = trim_columns(titles + body)
+        titles, body = rows[: len(titles)], rows[len(titles) :]
+        header = _join_labels(titles[0], len(body[0])) if titles else []
+        counted = [row[0] for row in body[:5]]
+        if len(header) == len(body[0]) - 1 > 0 and all(map(str.isdigit, counted)):
+            # R gives its column of row numbers no label.
+            header = ["index"] * _rises([row[0] for row in body]) + header
+        self.path, self.columns = path, _columns(path, body, len(header))
+        width = len(self.columns)
+        self.labels = header + [""] * (width - len(header))
+        # A row of units may sit under the names.
+        self.below = [*(titles[1] if titles[1:] else []), *[""] * width][:width]
+        self.clock = next((index for index, each in enumerate(self.labels) if is_time(each)), None)
+        unnamed = not any(parse_label(label)[0] or is_counter(label) for label in self.labels)
+        if self.clock is None and unnamed and _rises(self.columns[0]):
+            self.clock = 0
+
+    @classmethod
+    def of(cls, path: Path, titles: Rows, body: Rows, whole: bool) -> "_Table | None":
+        """The table without its footer, or None if it has no samples. `whole`: the file ends here."""
+        body = list(body)
+        while body and not _is_numeric(body[-1]):
+            body.pop()
+        if len(body) < 2:
+            return None
+        if len(body[-1]) < len(body[-2]):
+            if whole:
+                raise _cut_short(path)
+            body.pop()
+        return cls(path, titles, body)
+
+    def time(self) -> tuple[str, np.ndarray] | None:
+        """The label, with its unit, and the values of the time column."""
+        if self.clock is None:
+            return None
+        cells = self.columns[self.clock]
+        label = (
+            "time s" if ":" in cells[0] else f"{self.labels[self.clock]} {self.below[self.clock]}"
+        )
+        return label, np.array([parse_clock(cell) for cell in cells], float)
+
+    def rate_hz(self) -> float | None:
+        time = self.time()
+        return rate_from_time(*time) if time else None
+
+    def recording(self, unit_mv: float | None) -> Recording | None:
+        """The named leads, or every column of samples if none is named."""
+        leads, units = zip(*map(parse_label, self.labels), strict=True)
+        channels = [
+            index
+            for index, label in enumerate(self.labels)
+            if (leads[index] if any(leads) else index != self.clock and not is_counter(label))
+        ]
+        columns = [self.columns[index] for index in channels]
+        if not channels or not (any(leads) or all(map(_is_numeric, columns))):
+            return None
+        names = [leads[index] or f"column {index + 1}" for index in channels]
+        samples = np.array(
+            [_numbers(self.path, *each) for each in zip(columns, names, strict=True)]
+        )
+        _refuse_grouped_digits(self.path, columns, samples)
+        # The layout that this package writes is in mV, unless the numbers' size says otherwise.
+        size = np.abs(np.nan_to_num(samples)).max()
+        if unit_mv is None and "time_ms" in self.labels and 0.02 < size < 50:
+            unit_mv = 1.0
+        return Recording(
+            samples,
+            leads=[leads[index] for index in channels],
+            unit_mv=[units[i] or parse_unit(self.below[i]) or unit_mv for i in channels],
+            rate_hz=None,
+        )
+
+
+def _turn(path: Path, rows: Rows) -> Iterator[list[str]] | None:
+    """If each lead is a row, the notes and then the table with each lead as a column."""
+    wide = [row for row in rows if len(row) > _MOST_LEAD_ROWS and _is_numeric(row)]
+    width = max(map(len, wide), default=0)
+    wide = [row for row in wide if sum(map(bool, row)) > 8 or parse_label(row[0])[0]]
+    if not wide or len(wide) >= min(width, _PROBE_ROWS - MAX_NOTES):
+        return None
+    if len(wide) > 1 and len(wide[-1]) < len(wide[-2]):
+        raise _cut_short(path)
+    notes = [[cell for cell in row if cell] for row in rows[: rows.index(wide[0])]]
+    columns = zip(*(chain(row, [""] * (width - len(row))) for row in wide), strict=True)
+    return chain(notes, (list(cells) for cells in columns if any(cells)))
+
+
+def _find_table(rows: Rows) -> tuple[int, int] | None:
+    """The indices of the row of names, if any, and of the first row of samples."""
+    rows = rows[: MAX_NOTES + 50]
+    numeric = [index for index, row in enumerate(rows) if _is_numeric(row)]
+    if not numeric:
+        return None
+
+    def filled(row: list[str]) -> int:
+        return max(place for place, cell in enumerate(row) if cell)
+
+    def lead_count(row: list[str]) -> int:
+        return len({parse_label(cell)[0] for cell in row[:400]} - {None})
+
+    width = np.median([filled(rows[index]) for index in numeric[-20:]])
+    if named := [index for index, row in enumerate(rows[: numeric[-1]]) if lead_count(row) >= 2]:
+        # A note may list the leads too; the header is the last such line above the numbers.
+        below = (
+            index for index in numeric if index > named[0] and filled(rows[index]) >= width / 2
+        )
+        start = next(below, numeric[-1])
+        top = max(index for index in named if index < start)
+        return top, start
+    start = next(index for index in numeric if filled(rows[index]) >= width)
+    above = rows[start - 1]
+    titled = start > 0 and len(above) == len(rows[start]) and all(above[1:])
+    # A data frame without names numbers its columns.
+    numbered = len(rows[start]) > 3 and [cell for cell in rows[start] if cell] == [
+        str(number) for number in range(len(rows[start]) - (not rows[start][0]))
+    ]
+    return (start, start + 1) if numbered else (start - titled, start)
+
+
+def _cut_short(path: Path) -> InputError:
+    return InputError(
+        f"{path}: its last row is incomplete, so the file is cut short. "
+        "Copy or export it again, or delete that row."
+    )
+
+
+def _is_numeric(row: list[str]) -> bool:
+    cells = [cell for cell in row[:50] if cell.lower() not in _MISSING]
+    return 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells)
+
+
+def _is_comment(row: list[str]) -> bool:
+    # A spreadsheet's errors, such as #N/A, begin like comments.
+    return row[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", row[0])
+
+
+def _join_labels(row: list[str], width: int) -> list[str]:
+    """The labels of `width` columns. Undoes the splitting of "# time (s) Lead I" at its spaces."""
+    if len(row) <= width:
+        return row
+    labels: list[str] = []
+    for cell in row:
+        if labels and re.fullmatch(r"[(\[].*[)\]]", cell):
+            labels[-1] += f" {cell}"
+        elif cell.lower() not in ("lead", "ecg", "#", "%"):
+            labels.append(cell)
+    return labels
+
+
+def _columns(path: Path, body: Rows, named: int) -> Rows:
+    width = len(body[0])
+    for number, row in enumerate(body, 1):
+        if len(row) != width or any(row[named or width :]) or len(row) < named:
+            raise InputError(
+                f"{path}: row {number} of the samples has {len(row)} cells, and "
+                f"{named or width} were expected. Mend the row; with decimal commas, "
+                "separate the cells by semicolons or tabs."
+            )
+    return [list(column) for column in zip(*body, strict=True)]
+
+
+def _rises(column: list[str]) -> bool:
+    values = np.array([parse_clock(cell) for cell in column[:1000]], float)
+    return bool((np.diff(values) > 0).all())
+
+
+def _numbers(path: Path, column: list[str], name: str) -> np.ndarray:
+    values = np.array([parse_number(cell) for cell in column], float)
+    for index in np.flatnonzero(np.isnan(values)):
+        # The cell is not quoted, since stray text may identify the patient.
+        if column[index].lower() not in _MISSING:
+            raise InputError(
+                f"{path}: sample {index + 1} of {name} is not a number. Mend or empty that cell."
+            )
+    return values
+
+
+def _refuse_grouped_digits(path: Path, columns: list[list[str]], samples: np.ndarray) -> None:
+    """Among whole numbers in the hundreds, "1,234" and "1.234" are thousands and not fractions."""
+    marked = [cell for column in columns for cell in column if "," in cell or "." in cell]
+    grouped = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
+    if marked and all(map(grouped.fullmatch, marked)) and (np.abs(samples) >= 100).any():
+        raise InputError(
+            f"{path}: {marked[0]} seems to have a thousands separator. Save the table without them."
+        )

@@ -1,0 +1,24 @@
+"""Numbers and lists of samples in XML elements."""
+
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from forward.tables import parse_number
+
+
+def number(element: Element, *places: str) -> float | None:
+    """The first number at `places`: paths to elements, which may end in "@attribute"."""
+    for place in places:
+        path, _, attribute = place.partition("@")
+        found = element.find(path or ".")
+        if found is not None:
+            value = parse_number(found.get(attribute, "") if attribute else found.text or "")
+            if value is not None:
+                return value
+    return None
+
+
+def counts(text: str | None) -> np.ndarray:
+    """The numbers in `text`, which commas or white space separate."""
+    return np.array((text or "").replace(",", " ").split(), float)
