@@ -3,18 +3,33 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument
+from typer import Argument, Option
 
 import calib
 from calib.cli import options, output
 
+_KEYS = (
+    "qrs_ms",
+    "axis_deg",
+    "device_qrs_ms",
+    "device_axis_deg",
+    "paced",
+    "axis_indeterminate",
+    "warnings",
+)
+
 
 def run(
-    ecgs: Annotated[list[Path], Argument(metavar="ECG...", help="WFDB, DICOM or CSV.")],
+    ecgs: Annotated[
+        list[Path], Argument(metavar="ECG...", help="WFDB, DICOM, XML, SCP-ECG, EDF or a table.")
+    ],
     preset: options.Preset = None,
     sampling_rate: options.SamplingRate = None,
     units: options.Units = None,
     leads: options.Leads = None,
+    start: Annotated[
+        float, Option(metavar="S", help="Measure the 60 s from this many seconds in.")
+    ] = 0.0,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
@@ -22,11 +37,22 @@ def run(
     """Measure the QRS duration and axis of ECGs."""
 
     def work(path: Path) -> tuple[output.Record, str]:
-        ecg = options.load_ecg(path, sampling_rate, units, leads)
+        ecg = calib.read_ecg(
+            path, sampling_rate=sampling_rate, units=units, leads=leads, start=start
+        )
         found = calib.measure(ecg, "paper" if preset == "paper" else "clinical")
-        record = {"qrs_ms": found.qrs_ms, "axis_deg": found.axis_deg, "warnings": found.warnings}
-        return record, f"QRS {found.qrs_ms:.0f} ms, axis {found.axis_deg:.0f}°"
+        return {key: getattr(found, key) for key in _KEYS}, _summary(found)
 
     with output.command(threads):
         options.check_choice("--preset", preset or "clinical", "clinical", "paper")
         output.for_each_file(ecgs, work, json)
+
+
+def _summary(found: "calib.Measurement") -> str:
+    def device(value: float | None, unit: str) -> str:
+        return "" if value is None else f" (device {round(value)}{unit})"
+
+    return (
+        f"QRS {round(found.qrs_ms)} ms{device(found.device_qrs_ms, ' ms')}, "
+        f"axis {round(found.axis_deg)}°{device(found.device_axis_deg, '°')}"
+    )

@@ -61,11 +61,32 @@ def beat_window(centres: np.ndarray) -> tuple[int, int]:
     return int(np.clip(cycle / 2, 220, 300)), int(np.clip(cycle - 130, 150, 500))
 
 
-def median_beat(signals: np.ndarray, centres: np.ndarray, window: tuple[int, int]) -> np.ndarray:
-    """The median of the beats at `centres`, each less its mean level about the centre."""
+def undamaged(damaged: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """(beat, lead): whether the complex is clear of the samples in `damaged`."""
+    return ~_windows(damaged, centres, MATCH_MS, MATCH_MS).any(axis=-1)
+
+
+def median_beat(
+    signals: np.ndarray, centres: np.ndarray, window: tuple[int, int], sound: np.ndarray
+) -> np.ndarray:
+    """The median of the beats at `centres`, each less its mean level about the centre.
+
+    Each lead uses the beats that are `sound` (beat, lead) in it, or all if none is.
+    """
     beats = _windows(signals, centres, *window)
-    levels = _windows(signals, centres, MATCH_MS, MATCH_MS).mean(axis=-1, keepdims=True)
-    return np.median(beats - levels, axis=0)
+    beats = beats - _windows(signals, centres, MATCH_MS, MATCH_MS).mean(axis=-1, keepdims=True)
+    chosen = sound | ~sound.any(axis=0)
+    return np.array([np.median(beats[use, lead], axis=0) for lead, use in enumerate(chosen.T)])
+
+
+def repeats(signals: np.ndarray, centres: np.ndarray, sound: np.ndarray) -> np.ndarray:
+    """For each lead, whether its `sound` complexes have more in common than noise would."""
+    slopes = _windows(smooth(signals, 4, order=1), centres, MATCH_MS, MATCH_MS)
+    slopes = slopes / np.linalg.norm(slopes, axis=-1, keepdims=True).clip(1e-12) * sound[..., None]
+    count = sound.sum(axis=0)
+    # The mean correlation over all pairs of beats.
+    shared = (np.sum(slopes.sum(axis=0) ** 2, axis=-1) - count) / (count * (count - 1)).clip(1)
+    return (count < 4) | (shared > 0.15)
 
 
 def remove_baseline(signals: np.ndarray, knots: np.ndarray) -> np.ndarray:

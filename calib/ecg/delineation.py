@@ -12,28 +12,38 @@ import numpy as np
 from scipy import ndimage
 
 from calib.ecg.filters import root_mean_square, smooth, spatial_velocity
+from forward.errors import InputError
 
 # Widths of the Gaussians that smooth the slope.
-FINE_MS, COARSE_MS, PEAK_MS = 2.5, 6.0, 10.0
+FINE_MS, COARSE_MS, PEAK_MS = 3.0, 6.0, 10.0
 # The fine scale widens until white noise is below this share of the peak velocity.
 NOISE_SHARE = 0.03
 # Smoothing spreads an abrupt edge further than a real one. It is drawn back to this distance.
 EDGE_MS = 1.5
 # A threshold adds, in quadrature, a share of the peak velocity and a multiple of that at rest.
 ONSET_SHARE, ONSET_REST = 0.055, 2.2
-OFFSET_SHARE, OFFSET_REST = 0.055, 3.2
-SLOW_END_SHARE = 0.015
+OFFSET_SHARE, OFFSET_REST = 0.04, 3.2
+# A slow end must be steeper than an ST segment, unless the complex is alone.
+SLOW_END_SHARE, LONE_END_SHARE = 0.04, 0.015
+# The velocity at rest is that of the quietest stretch of this length.
+FINE_REST_MS, COARSE_REST_MS = 41, 21
 # The longest lull inside a complex. A P wave may end just before the onset.
-ONSET_LULL_MS, OFFSET_LULL_MS = 4, 10
+ONSET_LULL_MS, OFFSET_LULL_MS = 3, 10
 # Curvature above this share of its peak is more than a P or T wave has.
 SHARP = 0.22
 SHARP_LULL_MS = 120
 # The PR and ST segments lie within this time of the sharp part.
 REST_WITHIN_MS = 110
 SHORTEST_QT_MS = 220
+# A simulation that is longer than this may run on through its T wave.
+FULL_BEAT_MS = 480
 
 PAPER_WINDOW_MS = 24
 PAPER_SHARE, PAPER_REST = 0.01, 5.0
+
+# Noise alone gives 2 or 3.
+LEAST_PROMINENCE = 6.0
+NO_QRS = "no QRS complex stands out from the noise. Give a recording with at least one clear beat."
 
 _STEPS_PER_MS = 4
 
@@ -101,6 +111,29 @@ def paper_limits(limb_leads: np.ndarray) -> tuple[float, float]:
     return float(onset), float(offset)
 
 
+def is_noise_free(beat: np.ndarray) -> bool:
+    """Whether the record begins at perfect rest, as only a simulation does."""
+    return bool(np.ptp(beat[:, :15], axis=1).max() <= 1e-6 * np.ptp(beat, axis=1).max())
+
+
+def without_t_wave(beat: np.ndarray) -> np.ndarray:
+    """A noise-free beat up to the quietest point before its T wave, and then held level.
+
+    A simulated T wave may be taller and steeper than the complex, which no real one is.
+    """
+    if beat.shape[1] < FULL_BEAT_MS:
+        return beat
+    start = np.argmax(root_mean_square(smooth(beat, 1.5, order=2))[:-12])
+    height = root_mean_square(beat - beat[:, :1])
+    activity = (height + 30 * spatial_velocity(beat, COARSE_MS) + 0.01 * height.max())[start:]
+    rise = np.maximum.accumulate(activity[::-1])[::-1] / activity
+    if rise.max() < 2:
+        return beat
+    # A level ST segment is cut where it begins.
+    end = start + np.argmax(rise > 0.95 * rise.max())
+    return np.pad(beat[:, : end + 1], [(0, 0), (0, 30)], "edge")
+
+
 def resting_level(beat: np.ndarray, onset_ms: float) -> np.ndarray:
     """Each lead's mean (lead, 1) over the 10 ms before the onset."""
     weights = _ramp(np.abs(np.arange(beat.shape[1]) - max(onset_ms - 5, 0)), 5.5, 4.5)
@@ -116,10 +149,13 @@ def is_whole(beat: np.ndarray, onset_ms: float, offset_ms: float) -> bool:
     return bool(outside.max() < 0.4 * velocity.max())
 
 
-def prominence(beat: np.ndarray) -> float:
-    """The peak spatial velocity over that of the quietest stretch. Noise alone gives 2 or 3."""
+def require_complex(beat: np.ndarray) -> None:
+    """Fail unless the peak spatial velocity is far above that of the quietest stretch."""
+    if not np.ptp(beat, axis=1).any():
+        raise InputError(NO_QRS)
     velocity = spatial_velocity(beat * _lead_weights(beat), 4)
-    return float(velocity.max() / max(_running_level(velocity, 51).min(), 1e-9 * velocity.max()))
+    if velocity.max() < LEAST_PROMINENCE * _running_level(velocity, 51).min():
+        raise InputError(NO_QRS)
 
 
 def _split(beat: np.ndarray) -> tuple[int, _Side, _Side]:
@@ -147,7 +183,7 @@ def _split(beat: np.ndarray) -> tuple[int, _Side, _Side]:
 def _time_to_onset(side: _Side) -> float:
     core = side.core()
     barred = core + _ramp(np.arange(len(core)) - core.sum() - REST_WITHIN_MS, 0, 40)
-    rest = max(np.min(_running_level(side.fine, 21) + barred), side.white(side.fine_ms))
+    rest = max(np.min(_running_level(side.fine, FINE_REST_MS) + barred), side.white(side.fine_ms))
     excess = side.fine / np.hypot(ONSET_SHARE, ONSET_REST * rest)
     return _time_above(excess, core, ONSET_LULL_MS, side.fine_ms)
 
@@ -157,21 +193,28 @@ def _time_to_offset(side: _Side, core: np.ndarray, horizon: float, lone: float) 
     time = np.arange(len(core))
     # Smoothing mirrors the record at its end, which flattens any slope there.
     barred = core + 0.2 * ((1 - lone) * _ramp(time - horizon, 0, 20) + (time > time[-1] - 9))
-    rest = np.min(_running_level(side.coarse, 11) + barred)
+    rest = _rest(side.coarse, COARSE_REST_MS, barred, lone)
     broad_rest = max(rest - side.white(COARSE_MS), side.white(PEAK_MS))
     core = np.maximum(core, lone * _slow_end(side.broad, PEAK_MS, broad_rest, core, lone))
     rest = max(rest, side.white(COARSE_MS))
     core = np.maximum(core, _slow_end(side.coarse, COARSE_MS, rest, core, lone))
-    rest = max(np.min(_running_level(side.fine, 21) + barred), side.white(side.fine_ms))
+    rest = max(_rest(side.fine, FINE_REST_MS, barred, lone), side.white(side.fine_ms))
     excess = side.fine / np.hypot(OFFSET_SHARE, OFFSET_REST * rest)
     return _time_above(excess, core, OFFSET_LULL_MS, side.fine_ms)
+
+
+def _rest(velocity: np.ndarray, span_ms: int, barred: np.ndarray, lone: float) -> float:
+    """The level of the quietest stretch. After a lone complex there is room for only half of one."""
+    half, whole = (np.min(_running_level(velocity, ms) + barred) for ms in (span_ms // 2, span_ms))
+    return lone * half + (1 - lone) * whole
 
 
 def _slow_end(
     velocity: np.ndarray, width_ms: float, rest: float, core: np.ndarray, lone: float
 ) -> np.ndarray:
     """The weight of being inside the complex, by a velocity smoothed over `width_ms`."""
-    moving = _above(velocity / np.hypot(SLOW_END_SHARE, OFFSET_REST * rest))
+    share = lone * LONE_END_SHARE + (1 - lone) * SLOW_END_SHARE
+    moving = _above(velocity / np.hypot(share, OFFSET_REST * rest))
     lull_ms = round(OFFSET_LULL_MS * (1.5 + 3 * lone))
     return _drawn_in(_unbroken(np.maximum(core, moving), lull_ms), 2.5 * width_ms)
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 MAINS_HZ = (50.0, 60.0)
 # A pacing spike and the amplifier's recovery from it.
-SPIKE_BEFORE_MS, SPIKE_AFTER_MS = 9, 8
+SPIKE_BEFORE_MS, SPIKE_AFTER_MS, RECOVERY_MS = 9, 8, 22
 
 
 def sample_at(signals: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -89,8 +89,11 @@ def remove_spikes(signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """
     edge = root_mean_square(np.diff(signals, prepend=signals[:, :1]))
     velocity = spatial_velocity(signals, 6)
+    nearby = ndimage.maximum_filter1d(velocity, 21)
+    # The steepest complexes pass for a blunt spike, but they do not start from rest.
+    before = ndimage.uniform_filter1d(edge, 15).take(np.arange(len(edge)) - 18, mode="clip")
     found = (
-        (edge > 5 * ndimage.maximum_filter1d(velocity, 21))
+        ((edge > 10 * nearby) | ((edge > 5 * nearby) & (edge > 15 * before)))
         & (edge > 10 * ndimage.median_filter(edge, 101))
         & (edge > np.quantile(velocity, 0.98))
     )
@@ -103,10 +106,17 @@ def remove_spikes(signals: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     mask |= ndimage.binary_closing(mask, np.ones(21))
     bridged = signals.copy()
     for (span,) in ndimage.find_objects(ndimage.label(mask)[0]):
-        first, last = signals.take([span.start - 1, span.stop], axis=1, mode="clip").T[..., None]
-        # A line that left the baseline before the spike would bring the QRS onset forward.
-        rise = (np.arange(span.stop - span.start) - SPIKE_BEFORE_MS - 2).clip(0)
-        bridged[:, span] = first + (last - first) * rise / (rise[-1] + 1)
+        # A slow recovery ends where the signal comes closest to its level before the spike.
+        first = signals[:, [span.start - 1]]
+        after = signals.take(span.stop + np.arange(RECOVERY_MS), axis=1, mode="clip")
+        closest = int(np.argmin(root_mean_square(after - first)))
+        last, length = after[:, [closest]], min(span.stop + closest, len(mask)) - span.start
+        # A line that left the baseline any sooner would count the artefact into the complex.
+        level = SPIKE_BEFORE_MS + 2 + closest + max(span.stop - span.start - 24, 0)
+        rise = (np.arange(length) - level).clip(0)
+        bridged[:, span.start : span.start + length] = first + (last - first) * rise / (
+            rise[-1] + 1
+        )
     return bridged, mask
 
 

@@ -3,10 +3,13 @@
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from forward.torso.leads import LEADS, lead_weights
 
 LIMB_LEADS = LEADS[:6]
+# Rounding and filters leave a `limb_mismatch` of up to a third of this.
+MISMATCH = 0.1
 # Each limb lead as a sum of I and II, which are LA and LL when RA is the reference.
 _FROM_I_AND_II = dict(
     zip(
@@ -23,22 +26,30 @@ def complete_limb_leads(signals: Mapping[str, np.ndarray]) -> dict[str, np.ndarr
     return {lead: complete[lead] for lead in LEADS if lead in complete}
 
 
-def limb_mismatch(signals: Mapping[str, np.ndarray]) -> float:
+def limb_mismatch(signals: Mapping[str, np.ndarray], step_ms: float = 2.0) -> float:
     """How far the limb leads are from identities such as III = II − I, as a share of their size.
 
-    Slopes over a few samples are compared, since each lead may have its own baseline.
+    Slopes are compared, since each lead may have its own baseline. The median over the steepest
+    samples counts, which noise, pacing spikes and calibration pulses do not change.
     """
+    lag = max(round(6 / step_ms), 1)
+    limb = {lead: signals[lead] for lead in LIMB_LEADS if lead in signals}
+    slopes = {lead: np.nan_to_num(values[lag:] - values[:-lag]) for lead, values in limb.items()}
     slopes = {
-        lead: np.nan_to_num(values[4:] - values[:-4])
-        for lead, values in signals.items()
-        if lead in LIMB_LEADS
+        lead: uniform_filter1d(values, lag) for lead, values in slopes.items() if values.any()
     }
-    slopes = {lead: values for lead, values in slopes.items() if values.any()}
     if len(slopes) < 3:
         return 0.0
     fitted = _fit(slopes)
-    residual = [values - fitted[lead] for lead, values in slopes.items()]
-    return float(np.linalg.norm(residual) / np.linalg.norm(list(slopes.values())))
+    residual = np.linalg.norm([slopes[lead] - fitted[lead] for lead in slopes], axis=0)
+    size = np.linalg.norm(list(slopes.values()), axis=0)
+    steep = size >= max(np.quantile(size, 0.93), 1e-6 * size.max(), 1e-300)
+    return float(np.median(residual[steep] / size[steep])) if steep.any() else 0.0
+
+
+def net_heights(qrs: np.ndarray) -> np.ndarray:
+    """Each lead's R plus S amplitude, in a complex (lead, time) whose baseline is zero."""
+    return qrs.max(axis=1).clip(0) + qrs.min(axis=1).clip(None, 0)
 
 
 def frontal_axis(limb_leads: np.ndarray, six_leads: bool) -> float:
@@ -47,7 +58,7 @@ def frontal_axis(limb_leads: np.ndarray, six_leads: bool) -> float:
     0° points to the patient's left and +90° to the feet. Each lead's height is its R plus its S
     amplitude. Zettinig 2013 uses those of I and II; with `six_leads`, all are fitted.
     """
-    heights = limb_leads.max(axis=1).clip(0) + limb_leads.min(axis=1).clip(None, 0)
+    heights = net_heights(limb_leads)
     first, second = heights[:2]
     if six_leads:
         fitted = _fit(dict(zip(LIMB_LEADS, heights, strict=True)))

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from calib.ecg.labels import parse_label
-from calib.ecg.limb_leads import limb_mismatch
+from calib.ecg.limb_leads import MISMATCH, limb_mismatch
 from calib.ecg.recording import Recording, signed_leads
 from forward.errors import InputError
 from forward.torso.leads import LEADS
@@ -70,7 +70,7 @@ def _usual_order(path: Path, recording: Recording) -> list[str | None]:
         fitting = [
             order
             for order in _ORDERS
-            if limb_mismatch(signed_leads(order, recording.samples)) < 0.1
+            if limb_mismatch(signed_leads(order, recording.samples)) < MISMATCH
         ]
         if len(fitting) == 1:
             recording.warnings.append(

@@ -86,5 +86,6 @@ def _device(root: Element) -> Device:
     return Device.checked(
         number(root, *(f".//{at}/{name}" for at in blocks for name in ("qrsdur", "meanqrsdur"))),
         number(root, *(f".//{at}/qrsfrontaxis" for at in blocks)),
-        paced=root.find(".//pacepulses/*") is not None,
+        # Single leads list the pulses that they mistake, too.
+        paced=any(root.find(f".//{at}/pacepulses/*") is not None for at in blocks),
     )

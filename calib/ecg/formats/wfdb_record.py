@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from calib.ecg.labels import parse_label, parse_unit
-from calib.ecg.limb_leads import limb_mismatch
+from calib.ecg.limb_leads import MISMATCH, limb_mismatch
 from calib.ecg.recording import Recording, Window, decoding, signed_leads
 from forward.errors import InputError, existing_file
 from forward.tables import decode_text
@@ -117,7 +117,7 @@ def _repair_gains(recording: Recording, gains: np.ndarray) -> None:
     counts = recording.samples * gains[:, None]
     scaled = recording.samples * np.array([unit or 1.0 for unit in recording.unit_mv])[:, None]
     raw, stated = (limb_mismatch(signed_leads(recording.leads, each)) for each in (counts, scaled))
-    if raw < 0.1 and stated > max(0.01, 2 * raw):
+    if raw < MISMATCH and stated > max(0.01, 2 * raw):
         recording.samples = counts
         recording.unit_mv = [1e-3] * len(gains)
         recording.warnings.append(
