@@ -18,7 +18,7 @@ WIDE_MS = 120
 
 
 def compare(folder: Path, first: int) -> np.ndarray:
-    """Rows of reference duration, duration error and absolute axis error, for alternate records."""
+    """Rows of reference duration, duration error, absolute axis error and atrial arrhythmia."""
     with (folder / "reference.csv").open(newline="") as file:
         references = list(csv.DictReader(file))[first::2]
     rows = []
@@ -26,13 +26,14 @@ def compare(folder: Path, first: int) -> np.ndarray:
         found = calib.measure(calib.read_ecg(folder / reference["record"]))
         qrs_ms, axis_deg = float(reference["qrs_ms"]), float(reference.get("axis_deg") or "nan")
         turn = (found.axis_deg - axis_deg + 180) % 360 - 180
-        rows.append((qrs_ms, found.qrs_ms - qrs_ms, abs(turn)))
+        atrial = reference.get("rhythm") in ("AF", "AFIB")
+        rows.append((qrs_ms, found.qrs_ms - qrs_ms, abs(turn), atrial))
     return np.array(rows)
 
 
 def print_row(name: str, rows: np.ndarray) -> None:
     """One line of the Markdown table."""
-    _, error, turn = rows.T
+    _, error, turn, _ = rows.T
     axis = "" if np.isnan(turn).any() else "{:.1f}, {:.1f}".format(*np.percentile(turn, [50, 90]))
     duration = f"{error.mean():+.1f} ± {error.std(ddof=1):.1f} | {np.abs(error).max():.0f}"
     print(f"| {name} | {len(rows)} | {duration} | {axis} |")
@@ -49,6 +50,7 @@ def main() -> None:
     chapman = compare(options.data / "ecg" / "chapman", first)
     print_row("Chapman", chapman)
     print_row(f"Chapman, QRS of {WIDE_MS} ms or more", chapman[chapman[:, 0] >= WIDE_MS])
+    print_row("Chapman, atrial fibrillation or flutter", chapman[chapman[:, 3] > 0])
     print_row("LUDB", compare(options.data / "ecg" / "ludb", first))
 
 

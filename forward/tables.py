@@ -128,7 +128,7 @@ def _find_encoding(content: bytes) -> str:
 
 
 def _find_delimiter(text: str) -> str:
-    """The first delimiter that most numbers lie among. `csv.Sniffer` is misled by decimal commas."""
+    """The first delimiter that most numbers lie among. Decimal commas mislead `csv.Sniffer`."""
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]
     lines = [re.sub(r'"[^"]*"', "0", line[:2000]) for line in lines[-200:]]
     if not lines:

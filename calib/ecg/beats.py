@@ -63,7 +63,7 @@ def beat_window(centres: np.ndarray) -> tuple[int, int]:
 
 def undamaged(damaged: np.ndarray, centres: np.ndarray) -> np.ndarray:
     """(beat, lead): whether the complex is clear of the samples in `damaged`."""
-    return ~_windows(damaged, centres, MATCH_MS, MATCH_MS).any(axis=-1)
+    return _windows(damaged, centres, MATCH_MS, MATCH_MS).sum(axis=-1) == 0
 
 
 def median_beat(

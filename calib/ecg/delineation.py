@@ -117,7 +117,7 @@ def is_noise_free(beat: np.ndarray) -> bool:
 
 
 def without_t_wave(beat: np.ndarray) -> np.ndarray:
-    """A noise-free beat up to the quietest point before its T wave, and then held level.
+    """A noise-free beat up to the start of its ST segment, and then held level.
 
     A simulated T wave may be taller and steeper than the complex, which no real one is.
     """
@@ -125,12 +125,22 @@ def without_t_wave(beat: np.ndarray) -> np.ndarray:
         return beat
     start = np.argmax(root_mean_square(smooth(beat, 1.5, order=2))[:-12])
     height = root_mean_square(beat - beat[:, :1])
-    activity = (height + 30 * spatial_velocity(beat, COARSE_MS) + 0.01 * height.max())[start:]
-    rise = np.maximum.accumulate(activity[::-1])[::-1] / activity
-    if rise.max() < 2:
+    activity = height + 30 * spatial_velocity(beat, COARSE_MS) + 0.01 * height.max()
+    moved = height > 0.02 * height.max()
+    first = np.argmax(moved)
+    late = max(first + SHORTEST_QT_MS, start + 60)
+    # After a P wave, the beat is like a real one.
+    if late >= len(height) or not moved[first + 60 : max(start, first + 60)].all():
         return beat
-    # A level ST segment is cut where it begins.
-    end = start + np.argmax(rise > 0.95 * rise.max())
+    rising = activity[start : late + np.argmax(activity[late:]) + 1]
+    low, high = rising.min(), rising[-1]
+    if high < 2 * low:
+        return beat
+    # Back from the T wave's foot to where the ST segment begins. A lull inside the complex may be
+    # quieter still.
+    foot = np.flatnonzero(rising < low + (high - low) / 4)[-1]
+    back = rising[foot::-1]
+    end = start + foot - np.argmax(np.append(back > 1.05 * np.minimum.accumulate(back), True)) + 1
     return np.pad(beat[:, : end + 1], [(0, 0), (0, 30)], "edge")
 
 
@@ -204,7 +214,7 @@ def _time_to_offset(side: _Side, core: np.ndarray, horizon: float, lone: float) 
 
 
 def _rest(velocity: np.ndarray, span_ms: int, barred: np.ndarray, lone: float) -> float:
-    """The level of the quietest stretch. After a lone complex there is room for only half of one."""
+    """The level of the quietest stretch. A lone complex leaves room for only half of one."""
     half, whole = (np.min(_running_level(velocity, ms) + barred) for ms in (span_ms // 2, span_ms))
     return lone * half + (1 - lone) * whole
 

@@ -30,7 +30,8 @@ def resample(signals: np.ndarray, step_ms: float) -> np.ndarray:
 
 def smooth(signals: np.ndarray, width_ms: float, order: int = 0) -> np.ndarray:
     """`signals`, or their derivative of this `order`, under a Gaussian of SD `width_ms`."""
-    return ndimage.gaussian_filter1d(signals, width_ms, order=order, truncate=6)
+    # A derivative needs the far tails, or a constant level would leak into it.
+    return ndimage.gaussian_filter1d(signals, width_ms, order=order, truncate=6 if order else 4)
 
 
 def root_mean_square(signals: np.ndarray) -> np.ndarray:

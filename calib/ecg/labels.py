@@ -14,7 +14,7 @@ LEAD_CODES = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8, 65), (*LEADS, "-a
 _ALIASES = {
     **{lead.lower(): lead for lead in LEADS},
     **{f"{mark}{lead.lower()}": lead for lead in LEADS[:3] for mark in "dl"},
-    **{f"d{number}": lead for number, lead in enumerate(LEADS[:3], 1)},
+    **{f"{mark}{number}": lead for number, lead in enumerate(LEADS[:3], 1) for mark in "dl"},
     **{f"c{number}": lead for number, lead in enumerate(LEADS[6:], 1)},
     **{lead[1:].lower(): lead for lead in LEADS[3:6]},
 }

@@ -95,7 +95,7 @@ def _bridge_gaps(
 def _dropouts(signals: np.ndarray, step_ms: float) -> np.ndarray:
     """The mask (time) of stretches in which every lead of a restless record holds still."""
     mask = np.zeros(signals.shape[1], bool)
-    still = ~np.diff(signals).any(axis=0)
+    still = np.abs(np.diff(signals)).max(axis=0) == 0
     if still.mean() < 0.2 and len(mask) * step_ms > 2 * EDGE_MS:
         edge = EDGE_MS / step_ms
         for first, last in _runs(still, DROPOUT_MS / step_ms):

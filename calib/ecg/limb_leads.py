@@ -8,8 +8,8 @@ from scipy.ndimage import uniform_filter1d
 from forward.torso.leads import LEADS, lead_weights
 
 LIMB_LEADS = LEADS[:6]
-# Rounding and filters leave a `limb_mismatch` of up to a third of this.
-MISMATCH = 0.1
+# Rounding and filters leave a `limb_mismatch` of up to half of this.
+MISMATCH = 0.05
 # Each limb lead as a sum of I and II, which are LA and LL when RA is the reference.
 _FROM_I_AND_II = dict(
     zip(
@@ -30,7 +30,7 @@ def limb_mismatch(signals: Mapping[str, np.ndarray], step_ms: float = 2.0) -> fl
     """How far the limb leads are from identities such as III = II − I, as a share of their size.
 
     Slopes are compared, since each lead may have its own baseline. The median over the steepest
-    samples counts, which noise, pacing spikes and calibration pulses do not change.
+    samples counts, less the noise, so that pacing spikes and calibration pulses do not matter.
     """
     lag = max(round(6 / step_ms), 1)
     limb = {lead: signals[lead] for lead in LIMB_LEADS if lead in signals}
@@ -43,6 +43,8 @@ def limb_mismatch(signals: Mapping[str, np.ndarray], step_ms: float = 2.0) -> fl
     fitted = _fit(slopes)
     residual = np.linalg.norm([slopes[lead] - fitted[lead] for lead in slopes], axis=0)
     size = np.linalg.norm(list(slopes.values()), axis=0)
+    noise = 2 * np.quantile(residual, 0.25)
+    residual = np.sqrt((residual**2 - noise**2).clip(0))
     steep = size >= max(np.quantile(size, 0.93), 1e-6 * size.max(), 1e-300)
     return float(np.median(residual[steep] / size[steep])) if steep.any() else 0.0
 

@@ -33,7 +33,9 @@ def name_channels(
     for index, name in enumerate(names):
         if name and (first := names.index(name)) < index:
             # A rhythm lead is often saved a second time.
-            if not np.array_equal(*recording.samples[[first, index]], equal_nan=True):
+            if not np.array_equal(
+                recording.samples[first], recording.samples[index], equal_nan=True
+            ):
                 raise InputError(
                     f"{path}: more than one channel is named {name}. "
                     "Give each its own name, in the file or with --leads."

@@ -12,7 +12,9 @@ def typical_beat(leads: Leads, warnings: list[str]) -> tuple[list[str], np.ndarr
     """The leads of the median beat, that beat, and the sample at which each beat in it starts."""
     strip = leads.signals
     found = beats.find_beats(strip)
-    used = beats.dominant_beats(strip, found)
+    # A lead that fails halfway would make two shapes of one.
+    whole = ~leads.damaged[:, EDGE_MS:-EDGE_MS].any(axis=1)
+    used = beats.dominant_beats(strip[whole] if whole.sum() > 3 else strip, found)
     if len(used) < (1 if len(found) < 4 else 2):
         raise InputError("no QRS complex repeats. Give a recording with clear beats of one shape.")
     if len(used) < 0.7 * (len(found) - 2):

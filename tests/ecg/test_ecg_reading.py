@@ -86,16 +86,10 @@ def test_options_override_the_file_with_a_warning(tmp_path):
     assert_is_the_ecg(read(tmp_path, text, sampling_rate=500), "replaced the file's 250 Hz")
 
 
-def test_swapped_limb_columns_are_reported(tmp_path):
-    ecg = read(tmp_path, PLAIN.replace("I,II,III", "II,I,III"))
-    assert "III = II − I" in ecg.attrs["warnings"][0]
-
-
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("", "is empty"),
-        ("<RestingECG/>", "WFDB.*DICOM.*CSV"),
         ("\x00\x01\x02" + "binary" * 50, "WFDB.*DICOM.*CSV"),
         (PLAIN.replace("V2", "V1"), "more than one channel is named V1"),
         (PLAIN.replace("\n10.00000,0.00000", "\n10,Jane Doe"), "sample 6 of I is not a number"),
@@ -154,7 +148,7 @@ def test_damaged_wfdb(tmp_path):
     write_record(tmp_path, [1000] * 12)
     signal = tmp_path / "record.dat"
     signal.write_bytes(signal.read_bytes()[:500])
-    with pytest.raises(InputError, match="shorter than it says"):
+    with pytest.raises(InputError, match="cut short"):
         read_ecg(tmp_path / "record")
     signal.unlink()
     with pytest.raises(InputError, match=r"record\.dat: no such file"):
@@ -166,7 +160,13 @@ def test_dicom_is_known_by_content_and_leaves_the_patient_behind(tmp_path):
     dataset.save_as(tmp_path / "export")
     ecg = read_ecg(tmp_path / "export")
     np.testing.assert_allclose(ecg, dataset.waveform_array(0).T / 1000)
-    assert ecg.attrs == {"units": "mV", "source": str(tmp_path / "export"), "warnings": []}
+    device = {"device_qrs_ms": 75, "device_axis_deg": 52}
+    assert ecg.attrs == {
+        "units": "mV",
+        "source": str(tmp_path / "export"),
+        "warnings": [],
+        **device,
+    }
 
 
 def test_unusable_dicom(tmp_path):

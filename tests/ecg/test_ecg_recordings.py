@@ -1,13 +1,18 @@
 """Real recordings against their devices' and cardiologists' figures."""
 
 import csv
+import json
 
 import numpy as np
 import pytest
+import sierraecg
 from pydicom import examples
 
+from calib.cli.measure import run
 from calib.ecg.measurement import measure
 from calib.ecg.reading import read_ecg
+from forward.errors import InputError
+from forward.torso.leads import LEADS
 
 
 def held_out(folder):
@@ -45,11 +50,58 @@ def test_mortara_dicom():
     assert found.warnings == ()
 
 
-def test_dicom_whose_padding_value_is_zero(data):
-    found = measure(read_ecg(data / "ecg/formats/dicom/Example.dcm"))
-    assert found.qrs_ms == pytest.approx(120, abs=8)
-    assert found.axis_deg == pytest.approx(-61, abs=4)
-    assert found.warnings == ()
+def test_every_format_agrees_with_its_device(data):
+    folder = data / "ecg/formats"
+    with (folder / "reference.csv").open() as file:
+        rows = {row["file"]: row for row in csv.DictReader(file)}
+    found = {name: measure(read_ecg(folder / name)) for name in rows}
+    for name, each in found.items():
+        for key, within in (("qrs_ms", 12), ("axis_deg", 15)):
+            device = float(rows[name][key]) if rows[name][key] else None
+            assert getattr(each, f"device_{key}") == device
+            assert device is None or abs(getattr(each, key) - device) <= within
+    same = [found[name] for name in found if "Example" in name]
+    assert len(same) == 3
+    assert np.ptp([each.qrs_ms for each in same]) <= 2
+    assert np.ptp([each.axis_deg for each in same]) <= 1
+    assert [name for name in found if found[name].warnings] == [
+        "muse/example4.xml",
+        "edf/0000050.ECG.edf",
+    ]
+    assert found["muse/example4.xml"].paced
+    assert list(found["edf/0000050.ECG.edf"].beat.lead) == list(LEADS[:6])
+
+
+@pytest.mark.parametrize("name", ["129DYPRG.XML", "ad4d3d80-d165_1-04_orig.xml"])
+def test_philips_compression_against_its_reference_reader(data, name):
+    path = data / "ecg/formats/philips" / name
+    expected = [lead.samples * 0.005 for lead in sierraecg.read_file(str(path)).leads[:12]]
+    # In the last second, the calibration pulse is the same in every lead.
+    np.testing.assert_allclose(read_ecg(path)[:, :5000], np.array(expected)[:, :5000], atol=0.011)
+
+
+def test_random_damage_to_philips_compression_never_crashes(data, tmp_path):
+    text = (data / "ecg/formats/philips/repbeats_example.xml").read_text("utf-8")
+    start = text.index(">", text.index("<parsedwaveforms")) + 1
+    random, refused = np.random.default_rng(0), 0
+    for place in start + np.append(random.integers(20, size=5), random.integers(2000, size=5)):
+        (tmp_path / "a.xml").write_text(f"{text[:place]}/{text[place + 1 :]}", "utf-8")
+        try:
+            assert read_ecg(tmp_path / "a.xml").shape == (12, 5500)
+        except InputError:
+            refused += 1
+    assert refused
+
+
+def test_the_command_shows_the_devices_values_and_no_identifier(capsys):
+    path = examples.get_path("waveform")
+    run([path])
+    run([path], json=True)
+    summary, record = capsys.readouterr().out.splitlines()
+    assert "(device 75 ms)" in summary
+    assert json.loads(record)["device_axis_deg"] == 52
+    for tag in ("PatientName", "PatientID", "PatientBirthDate"):
+        assert str(examples.waveform[tag].value) not in summary + record
 
 
 def test_oxford_beat_in_both_layouts(data):

@@ -13,7 +13,7 @@ _MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3}
 
 
 def read_aecg(path: Path, root: Element) -> Recording:
-    """The sequence set of an `AnnotatedECG` document with the most leads; of several, the longest."""
+    """An `AnnotatedECG` document's sequence set with the most leads; of several, the longest."""
     recordings = []
     for series in root.iterfind("component/series"):
         device = Device.checked(

@@ -89,7 +89,7 @@ def _sections(content: bytes) -> defaultdict[int, bytes]:
 def _read_leads(
     sections: dict[int, bytes], number: int, layout: list[tuple[int, ...]], modern: bool
 ) -> list[Channel]:
-    """The standard leads of section 5 or 6. `layout` has each one's first and last sample and code."""
+    """The standard leads of section 5 or 6. `layout` has each first and last sample and code."""
     section = sections[number]
     if not section:
         return []

@@ -45,7 +45,9 @@ def read_table(path: Path, rows: Iterator[list[str]], window: Window) -> Recordi
     top, start = places
     notes = [" ".join(row)[:_LONGEST_NOTE].lower() for row in trim_columns(head)[:top]]
     titles = head[top:start]
-    samples = (row for row in chain(head[start:], rows) if not (_is_comment(row) or row in titles))
+    samples: Iterator[list[str]] = (
+        row for row in chain(head[start:], rows) if not (_is_comment(row) or row in titles)
+    )
     probe = list(islice(samples, _PROBE_ROWS))
     if not (first := _Table.of(path, titles, probe, whole=False)):
         return None
@@ -90,7 +92,7 @@ class _Table:
 
     @classmethod
     def of(cls, path: Path, titles: Rows, body: Rows, whole: bool) -> "_Table | None":
-        """The table without its footer, or None if it has no samples. `whole`: the file ends here."""
+        """The table without its footer, or None without samples. `whole`: the file ends here."""
         body = list(body)
         while body and not _is_numeric(body[-1]):
             body.pop()
@@ -134,7 +136,8 @@ class _Table:
         _refuse_grouped_digits(self.path, columns, samples)
         # The layout that this package writes is in mV, unless the numbers' size says otherwise.
         size = np.abs(np.nan_to_num(samples)).max()
-        if unit_mv is None and "time_ms" in self.labels and 0.02 < size < 50:
+        ours = any(re.fullmatch(r"time[ _]ms", label.lower()) for label in self.labels)
+        if unit_mv is None and ours and 0.02 < size < 50:
             unit_mv = 1.0
         return Recording(
             samples,

@@ -102,7 +102,7 @@ def _mean_step(time: np.ndarray) -> float:
 
 
 def _unit_of(label: str, step: float) -> float:
-    """The column's unit in ms. The rates that are read span less than 1,000 to 1, so a step tells."""
+    """The column's unit in ms. Usable rates span less than 1,000 to 1, so a step tells."""
     shortest = 1e3 / RATES_HZ[1]
     return _unit_ms(label) or (1e3 if step < shortest else 1.0 if step < 1e3 * shortest else 1e-3)
 
@@ -127,7 +127,7 @@ def _make_even(path: Path, time: np.ndarray, recording: Recording) -> float:
     even = time[0] + step * np.arange(round((time[-1] - time[0]) / step) + 1)
     recording.samples = np.array([np.interp(even, time, lead) for lead in recording.samples])
     for index in np.flatnonzero(steps > max(WIDEST_STEP_MS, 1.5 * step)):
-        first, stop = np.searchsorted(even, time[index : index + 2] + [step / 2, -step / 2])
+        first, stop = np.searchsorted(even, [time[index] + step / 2, time[index + 1] - step / 2])
         recording.samples[:, first:stop] = np.nan
     recording.warnings.append("The samples are unevenly spaced and were interpolated.")
     return step

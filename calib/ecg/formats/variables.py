@@ -55,7 +55,7 @@ def read_variables(path: Path, variables: dict[str, Any], window: Window) -> Rec
 
     rates = (value for name, value in numbers if value.size == 1 and _RATE.fullmatch(name.lower()))
     rate = next((float(np.ravel(value[()])[0]) for value in rates), None)
-    span = window.samples(rate or (clock and rate_from_time(label, clock[_PROBE][0])))
+    span = window.samples(rate or (rate_from_time(label, clock[_PROBE][0]) if clock else None))
     if span.start >= length:
         raise window.past_the_end(path)
     units = ({parse_unit(word) for word in words} for words in texts)

@@ -18,7 +18,7 @@ from forward.tables import decode_text
 MAX_HEADER_BYTES = 2**20
 
 # A record's name and its number of signals, then a signal's file and its format.
-_HEADER = re.compile(r"[-\w.]+ \d+\b[^\n]*\n[-\w]+\.[A-Za-z]\w* \d+")
+_HEADER = re.compile(r"[-\w.]+ \d+\b[^\n]*\n[-\w.]+\.[A-Za-z]\w* \d+")
 _SEGMENTED = re.compile(r"[-\w]+/\d+ \d+ ")
 # In the other uncompressed formats a sample takes two.
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "212": 1.5, "310": 4 / 3, "311": 4 / 3, "24": 3, "32": 4}
@@ -76,10 +76,13 @@ def _tidied(header: Path) -> Iterator[str]:
     fields = lines[0].split()[1:4]
     signals = [re.sub(r"/[^\x00-\x7f]+V", "/uV", line) for line in lines[1:]]
     with TemporaryDirectory() as folder:
-        for name in _signal_files(lines):
-            _link(_signal_file(header, name), Path(folder, name))
+        # `wfdb` takes only plain names.
+        plain = {name: f"signal{index}.dat" for index, name in enumerate(_signal_files(lines))}
+        for name, link in plain.items():
+            _link(_signal_file(header, name), Path(folder, link))
         if len(fields) < 3 or fields[2] == "0":
             fields = [*[*fields, "250"][:2], str(_count_samples(header, signals))]
+        signals = [plain[name] + " " + rest for name, rest in (x.split(" ", 1) for x in signals)]
         text = "\n".join([" ".join(["record", *fields]), *signals, ""])
         Path(folder, "record.hea").write_text(text, "ascii", "ignore")
         yield str(Path(folder, "record"))
@@ -134,4 +137,4 @@ def _lines(path: Path, most: int = MAX_HEADER_BYTES) -> list[str]:
 
 
 def _signal_files(lines: list[str]) -> list[str]:
-    return sorted({line.split()[0] for line in lines[1:] if re.match(r"[-\w]+\.\w+ \d", line)})
+    return sorted({line.split()[0] for line in lines[1:] if re.match(r"[-\w.]+\.\w+ \d", line)})
