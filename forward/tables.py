@@ -68,7 +68,7 @@ def stream_rows(path: str | Path, what: str) -> Iterator[list[str]]:
             yield " ".join(line.split()) + "\n" if delimiter == " " else line
 
     empty = True
-    with path.open(encoding=_find_encoding(content), errors="replace") as text:
+    with path.open(encoding=find_encoding(content), errors="replace") as text:
         if declared:
             text.readline()
         lines = tidy(iter(lambda: text.readline(longest + 1), ""))
@@ -106,12 +106,13 @@ def parse_number(cell: str) -> float | None:
 
 def decode_text(content: bytes) -> str | None:
     """The text in `content`, which may be the start of a file, or None if it is binary."""
-    text = content.decode(_find_encoding(content), errors="replace")
+    text = content.decode(find_encoding(content), errors="replace")
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     return None if _CONTROL.search(text) else text
 
 
-def _find_encoding(content: bytes) -> str:
+def find_encoding(content: bytes) -> str:
+    """The codec of the text that starts with `content`, from its mark or its bytes."""
     if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
         return marked
     head = content[:1024]

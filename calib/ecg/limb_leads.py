@@ -32,11 +32,12 @@ def limb_mismatch(signals: Mapping[str, np.ndarray], step_ms: float = 2.0) -> fl
     Slopes are compared, since each lead may have its own baseline. The median over the steepest
     samples counts, less the noise, so that pacing spikes and calibration pulses do not matter.
     """
-    lag = max(round(6 / step_ms), 1)
+    # The difference cancels hum of 50 Hz, and the mean that of 60 Hz.
+    lag, width = (max(round(1e3 / hertz / step_ms), 1) for hertz in (50, 60))
     limb = {lead: signals[lead] for lead in LIMB_LEADS if lead in signals}
     slopes = {lead: np.nan_to_num(values[lag:] - values[:-lag]) for lead, values in limb.items()}
     slopes = {
-        lead: uniform_filter1d(values, lag) for lead, values in slopes.items() if values.any()
+        lead: uniform_filter1d(values, width) for lead, values in slopes.items() if values.any()
     }
     if len(slopes) < 3:
         return 0.0

@@ -34,6 +34,12 @@ def test_one_limb_lead_that_breaks_the_identities_is_rebuilt(clean, lead, gain):
     assert_copes(ecg, clean, f"Lead {lead} breaks")
 
 
+@pytest.mark.parametrize("hertz", [50, 60])
+def test_hum_and_noise_do_not_break_the_identities(hertz):
+    ecg = strip(noise_mv=0.03)
+    assert measure(ecg + 0.2 * np.sin(2e-3 * np.pi * hertz * ecg.time)).warnings == ()
+
+
 def test_limb_leads_in_the_wrong_order_are_reported():
     ecg = STRIP.assign_coords(lead=["III", "I", "II", *LEADS[3:]])
     assert "do not obey III = II − I" in measure(ecg).warnings[0]

@@ -52,6 +52,7 @@ def workbook():
 VARIABLES = {"fs": 500, "leads": EIGHT, "units": "mV", "name": NAME}
 VENDORS = {
     "muse": muse(EIGHT, COUNTS, 2.5),
+    "muse with a typed remark": muse(EIGHT, COUNTS, 2.5).replace(b"Jane", b"Jane\1 & &#x1F;"),
     "cardiosoft": cardiosoft(EIGHT, COUNTS, 2.5),
     "cardiosoft median": cardiosoft(EIGHT, COUNTS, 2.5, strip=False),
     "sierra": sierra(EIGHT, COUNTS, 2.5),

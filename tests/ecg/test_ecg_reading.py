@@ -52,6 +52,10 @@ LAYOUTS = {
     "row of units": table(["Time", *LEADS], TIME / 1e3, ECG * 1e3).replace(
         "\n", "\ns" + ",uV" * 12 + "\n", 1
     ),
+    "an index of dates": "\n".join(
+        f"2020-01-01 10:00:{(number - 1) / 500:06.3f},{line}" if number else f",{line}"
+        for number, line in enumerate(table([f"{lead} mV" for lead in LEADS], ECG).splitlines())
+    ),
     "leads as rows": "\n".join(
         map(",".join, zip(*(line.split(",") for line in PLAIN.splitlines()), strict=True))
     ),

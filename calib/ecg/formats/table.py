@@ -87,7 +87,8 @@ class _Table:
         self.below = [*(titles[1] if titles[1:] else []), *[""] * width][:width]
         self.clock = next((index for index, each in enumerate(self.labels) if is_time(each)), None)
         unnamed = not any(parse_label(label)[0] or is_counter(label) for label in self.labels)
-        if self.clock is None and unnamed and _rises(self.columns[0]):
+        # A data frame's index of clock readings has no label.
+        if self.clock is None and (unnamed or ":" in body[0][0]) and _rises(self.columns[0]):
             self.clock = 0
 
     @classmethod
@@ -112,7 +113,10 @@ class _Table:
         label = (
             "time s" if ":" in cells[0] else f"{self.labels[self.clock]} {self.below[self.clock]}"
         )
-        return label, np.array([parse_clock(cell) for cell in cells], float)
+        values = np.array([parse_clock(cell) for cell in cells], float)
+        # A date is not the recording's own clock.
+        dated = re.match(r"\d+[-/.]\d+[-/.]\d+.*:", cells[0])
+        return label, (values - values[0]) % 86_400 if dated else values
 
     def rate_hz(self) -> float | None:
         time = self.time()

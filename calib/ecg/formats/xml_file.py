@@ -9,11 +9,13 @@ from calib.ecg.formats.ge import read_cardiosoft, read_muse
 from calib.ecg.formats.philips import read_sierra
 from calib.ecg.recording import Recording, Window, decoding, refuse_larger
 from forward.errors import InputError
-from forward.tables import decode_text
+from forward.tables import find_encoding
 
 MAX_XML_BYTES = 32 * 2**20
 MAX_TAGS = 500_000
 
+# Exports copy typed remarks as they are: control characters, their codes and lone ampersands.
+_UNESCAPED = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#\w{1,8};|&(?![\w.-]{1,40};)")
 _DIALECTS = {
     "RestingECG": read_muse,
     "CardiologyXML": read_cardiosoft,
@@ -24,7 +26,7 @@ _DIALECTS = {
 
 def is_xml(head: bytes) -> bool:
     """Whether a file that starts with `head` is XML."""
-    return (decode_text(head) or "").lstrip().startswith("<")
+    return bool(re.match(r"\s*<[?!\w]", _decode(head)))
 
 
 def read_xml(path: Path, window: Window) -> Recording | None:
@@ -36,12 +38,17 @@ def read_xml(path: Path, window: Window) -> Recording | None:
         return reader(path, root) if reader else None
 
 
+def _decode(content: bytes) -> str:
+    text = content.decode(find_encoding(content), errors="replace").lstrip("\ufeff")
+    return _UNESCAPED.sub(" ", text)
+
+
 def _parse(path: Path) -> Element:
     """The document without its namespaces. No DTD or entity is ever fetched or expanded."""
     from defusedxml import DefusedXmlException, ElementTree
 
     # Editors re-encode a file and leave its declaration, so the bytes decide.
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", decode_text(path.read_bytes()) or "")
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", _decode(path.read_bytes()))
     if text.count("<") > MAX_TAGS:
         raise InputError(f"{path} has more than {MAX_TAGS:,} XML tags. Export one resting ECG.")
     try:
