@@ -36,7 +36,7 @@ SHARP_LULL_MS = 120
 REST_WITHIN_MS = 110
 SHORTEST_QT_MS = 220
 # A simulation that is longer than this may run on through its T wave.
-FULL_BEAT_MS = 480
+FULL_BEAT_MS = 450
 
 PAPER_WINDOW_MS = 24
 PAPER_SHARE, PAPER_REST = 0.01, 5.0
@@ -117,7 +117,7 @@ def is_noise_free(beat: np.ndarray) -> bool:
 
 
 def without_t_wave(beat: np.ndarray) -> np.ndarray:
-    """A noise-free beat up to the start of its ST segment, and then held level.
+    """A noise-free beat up to the start of its ST segment, which then runs on straight.
 
     A simulated T wave may be taller and steeper than the complex, which no real one is.
     """
@@ -141,7 +141,11 @@ def without_t_wave(beat: np.ndarray) -> np.ndarray:
     foot = np.flatnonzero(rising < low + (high - low) / 4)[-1]
     back = rising[foot::-1]
     end = start + foot - np.argmax(np.append(back > 1.05 * np.minimum.accumulate(back), True)) + 1
-    return np.pad(beat[:, : end + 1], [(0, 0), (0, 30)], "edge")
+    slope = (beat.take([end + 20], axis=1, mode="clip") - beat[:, [end]]) / 20
+    # A steeper slope is the T wave's own.
+    steepest = LONE_END_SHARE * spatial_velocity(beat[:, : end + 1], PEAK_MS).max()
+    slope *= steepest / max(root_mean_square(slope)[0], steepest)
+    return np.hstack([beat[:, :end], beat[:, [end]] + slope * np.arange(30)])
 
 
 def resting_level(beat: np.ndarray, onset_ms: float) -> np.ndarray:

@@ -7,6 +7,7 @@ from synthetic_ecg import cycle, lobe, project, qrs, simulated, strip
 
 from calib.ecg.limb_leads import complete_limb_leads
 from calib.ecg.measurement import measure
+from forward import Conduction, simulate
 from forward.torso.leads import LEADS, make_ecg
 
 STRIP = strip()
@@ -153,3 +154,14 @@ def test_the_devices_values_are_carried_but_never_used():
     found = measure(ecg)
     assert (found.device_qrs_ms, found.device_axis_deg) == (150, -9)
     assert (found.qrs_ms, found.axis_deg) == pytest.approx((90, 40), abs=6)
+
+
+def test_a_full_beat_of_the_tissue_model_measures_as_its_complex_does(coarse_patient):
+    alone, full = (
+        measure(simulate(coarse_patient, Conduction(500, 2500, 2500), full_beat=whole).ecg)
+        for whole in (False, True)
+    )
+    assert full.qrs_ms == pytest.approx(alone.qrs_ms, abs=4)
+    # The early plateau differs between the two, and adds to the heights.
+    assert full.axis_deg == pytest.approx(alone.axis_deg, abs=3)
+    assert full.warnings == ()
