@@ -1,6 +1,9 @@
 from .ecg.measurement import Measurement as Measurement
 from .ecg.measurement import measure as measure
 from .ecg.reading import read_ecg as read_ecg
+from .ecg.streaming import StreamFilter as StreamFilter
+from .ecg.streaming import design_filter as design_filter
+from .ecg.streaming import filter_ecg as filter_ecg
 from .ecg.writing import write_ecg_csv as write_ecg_csv
 from .inverse.calibration import Calibration as Calibration
 from .inverse.calibration import Estimate as Estimate

@@ -99,6 +99,10 @@ class Calibration:
             "velocity_m_s": {key: asdict(speed) for key, speed in self.velocity_m_s.items()},
             "regression": dict(self.regression),
             "measured": {"qrs_ms": self.measured.qrs_ms, "axis_deg": self.measured.axis_deg},
+            "device": {
+                "qrs_ms": getattr(self.measured, "device_qrs_ms", None),
+                "axis_deg": getattr(self.measured, "device_axis_deg", None),
+            },
             "simulated": {"qrs_ms": self.simulated.qrs_ms, "axis_deg": self.simulated.axis_deg},
             "lead_correlation": self.lead_correlation,
             "lv_delay_ms": self.simulation.lv_delay_ms,

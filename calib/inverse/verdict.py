@@ -51,7 +51,7 @@ def judge_ecg(
                 f"The leads correlate at only {correlation:.2f}. Check the electrodes' places and "
                 f"order, and the heart's pose. {_DISTRUST}"
             )
-        if axis_miss > _NOTABLE_AXIS_MISS_DEG:
+        if axis_miss > _NOTABLE_AXIS_MISS_DEG and not measured.axis_indeterminate:
             faults["axis_out_of_reach"] = missed
     elif not axis_used:
         faults["axis_out_of_reach"] = (

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from calib.ecg.measurement import Measurement
 from calib.inverse.calibration import Calibration, Estimate
 
 _NAMES = {"myo": "Myocardium", "lv": "LV layer", "rv": "RV layer"}
@@ -41,9 +42,13 @@ def fit_sentences(result: Calibration) -> tuple[str, ...]:
         )
     else:
         sentences += [
-            f"QRS duration: measured {measured.qrs_ms:.0f} ms, simulated {simulated.qrs_ms:.0f} ms.",
+            f"QRS: measured {measured.qrs_ms:.0f} ms, simulated {simulated.qrs_ms:.0f} ms.",
             f"Axis: measured {measured.axis_deg:.0f}°, simulated {simulated.axis_deg:.0f}°.",
         ]
+    if isinstance(measured, Measurement):
+        reported = ((measured.device_qrs_ms, " ms"), (measured.device_axis_deg, "°"))
+        if values := [f"{value:.0f}{unit}" for value, unit in reported if value is not None]:
+            sentences.append(f"The device reported {' and '.join(values)}.")
     if result.lead_correlation is not None:
         remark = "" if result.gains else " The waveform itself is not fitted."
         sentences.append(f"Lead correlation: {result.lead_correlation:.2f}.{remark}")

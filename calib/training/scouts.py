@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike
 from calib.ecg.measurement import measure
 from forward.patient import Patient
 from forward.simulation import sweep
+from forward.tissue.backend import Backend
 from forward.tissue.conduction import Conduction
-from forward.tissue.lattice import Backend
 
 SMALLEST_DIVISOR_DEG = 10.0
 

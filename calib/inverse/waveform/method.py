@@ -6,7 +6,7 @@ from calib.ecg.measurement import Measurement
 from calib.inverse.sites.uncertainty import mixture
 from calib.inverse.solution import Solution
 from calib.inverse.waveform.checking import check_and_correct
-from calib.inverse.waveform.search import search
+from calib.inverse.waveform.search import member_weights, search
 from calib.inverse.waveform.surrogate import Surrogate
 from calib.training.generation import DOMAINS
 from forward.patient import Patient
@@ -16,8 +16,6 @@ from forward.torso.leads import LEADS
 _MOST_BEATS = 5
 # If the lattice gives up this much of the best member's gain on the next, that one is tried too.
 _SECOND_TRY = 25.0
-# Costs differ by chance as well, through the search and the surrogate's errors.
-_TEMPERATURE = 20.0
 _MODEL_ERROR = 0.1
 _USUAL_GAINS = (0.25, 4.0)
 
@@ -33,9 +31,7 @@ def fit_waveform(
         checked += check_and_correct(members[1], _MOST_BEATS, backend)
     best = min(checked, key=lambda each: each.fit.cost)
 
-    costs = np.array([member.cost for member in members])
-    weights = np.exp((costs[0] - costs) / _TEMPERATURE)
-    uncertainty = mixture([best.fit, *members[1:]], weights, _MODEL_ERROR)
+    uncertainty = mixture([best.fit, *members[1:]], member_weights(members), _MODEL_ERROR)
     values = np.array(best.simulation.conduction.diffusivities)
     gains = dict(zip(("limb", "chest"), np.exp(best.fit.log_gains).tolist(), strict=True))
     absent = [lead for lead in LEADS[6:] if lead not in measured.beat.lead.values]

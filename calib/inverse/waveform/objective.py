@@ -14,16 +14,12 @@ from calib.inverse.waveform.target import FIRST_BIN_MS, Target
 # Misfits are smooth and shared between leads, so a beat holds about this many independent values.
 SAMPLES = 70.0
 # The share of the signal that the model cannot be trusted with, however well it fits.
-MODEL_ERROR = 0.12
+MODEL_ERROR = 0.1
 
 _GAIN_DEVIATION = 0.7
 _SKIN_MM = 1.0
-# Onset and offset in ms, and axis in degrees.
-LANDMARK_DEVIATIONS = np.array([1.0, 2.0, 2.0])
 _EDGE_MS = 2.5
 _EDGE_VOLUME = 0.003
-_HEXAXIAL = np.radians([0, 60, 120, -150, -30, 90])
-_LIMB_SIZES = np.repeat([1, np.sqrt(3) / 2], 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +105,12 @@ class Fit:
 
         landmarks = np.zeros((3, slopes.shape[2]))
         landmarks[:2, :first] = [weights @ by_pacing for _, weights in self._edges]
-        landmarks[2, :-2] = np.tensordot(self._axis[1], slopes[:, :6, :-2])
+        landmarks[2, :-2] = np.tensordot(self._axis[1], slopes[..., :-2])
         own, own_slopes = self._own_prior
         prior = objective.prior.slopes(self.pacing, endocardium)
         rows = np.vstack([
             data,
-            landmarks / LANDMARK_DEVIATIONS[:, None],
+            landmarks / target.landmark_deviations[:, None],
             np.pad(own_slopes, [(0, 0), (first, 0)]),
             np.pad(prior, [(0, 0), (0, POSE_SIZE + 2)]),
         ])  # fmt: skip
@@ -168,13 +164,12 @@ class Fit:
 
     @cached_property
     def _axis(self) -> tuple[float, np.ndarray]:
-        """The axis from R plus S heights, and its derivatives (s, 6) by the limb leads."""
-        limb = self.signals[:, :6]
-        picks = np.zeros_like(limb)
-        for extreme in (limb.argmax(axis=0), limb.argmin(axis=0)):
-            picks[extreme, np.arange(6)] = 1
-        directions = _LIMB_SIZES * np.exp(1j * _HEXAXIAL)
-        vector = np.sum(picks * limb, axis=0) @ directions + 1e-12
+        """The axis from R plus S heights, and its derivatives (s, l) by the signals."""
+        signals, directions = self.signals, self.objective.target.directions
+        picks = np.zeros_like(signals)
+        for extreme in (signals.argmax(axis=0), signals.argmin(axis=0)):
+            picks[extreme, np.arange(len(directions))] = 1
+        vector = np.sum(picks * signals, axis=0) @ directions + 1e-12
         return float(np.angle(vector, deg=True)), picks * np.degrees(np.imag(directions / vector))
 
     @cached_property
@@ -182,7 +177,7 @@ class Fit:
         target = self.objective.target
         errors = self.landmarks - [0, target.qrs_ms, target.axis_deg]
         errors[2] = (errors[2] + 180) % 360 - 180
-        return errors / LANDMARK_DEVIATIONS
+        return errors / target.landmark_deviations
 
     @property
     def _own_deviations(self) -> np.ndarray:

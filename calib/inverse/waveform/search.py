@@ -17,7 +17,7 @@ from forward.threads import map_on_threads
 from forward.tissue.conduction import VENTRICLES
 from forward.tissue.pacing import durrer_sites
 
-MOST_SITES = (9, 5)
+MOST_SITES = (10, 6)
 """In the LV and in the RV."""
 
 MEMBERS = 5
@@ -25,9 +25,12 @@ MEMBERS = 5
 _DELAYS = (0, 0, 1.2, -1.2, 0, 0.6, -0.6, 0)
 # A blurred complex has fewer false minima.
 _BLURRED_MS, _SHARP_MS = 5.0, 2.0
-_EARLY_SITE_MS, _LATER_SITE_MS = 7.0, 7.0
-_HEAD_START_MS = 2.0
-_FIRST_STEPS, _LATER_STEPS = 9, 14
+_EARLY_SITE_MS, _LATER_SITE_MS = 7.0, 12.0
+_HEAD_START_MS = 3.0
+# Costs differ by chance as well, through the search and the surrogate's errors.
+_TEMPERATURE = 20.0
+_COST_PER_SQUARED_MS = 0.25
+_FIRST_STEPS, _LATER_STEPS = 7, 17
 
 
 def search(surrogate: Surrogate, measured: Measurement, guess: np.ndarray, seed: int) -> list[Fit]:
@@ -43,7 +46,22 @@ def search(surrogate: Surrogate, measured: Measurement, guess: np.ndarray, seed:
 
     firsts = sorted(map_on_threads(begin, range(len(_DELAYS))), key=lambda fit: fit.cost)
     seconds = map_on_threads(partial(_finish, sharp), zip(firsts[:MEMBERS], randoms, strict=False))
-    return sorted(seconds, key=lambda fit: fit.cost)
+    return _ranked(list(seconds))
+
+
+def member_weights(members: list[Fit]) -> np.ndarray:
+    """How much each of `members` counts. They sum to 1."""
+    costs = np.array([member.cost for member in members])
+    weights = np.exp((costs.min() - costs) / _TEMPERATURE)
+    return weights / weights.sum()
+
+
+def _ranked(members: list[Fit]) -> list[Fit]:
+    """By cost; among equals, the one whose activation is most like the others' comes first."""
+    times = np.array([member.spread.times for member in members])
+    squared_ms = np.mean((times - member_weights(members) @ times) ** 2, axis=1)
+    scores = [member.cost for member in members] + _COST_PER_SQUARED_MS * squared_ms
+    return [members[index] for index in np.argsort(scores)]
 
 
 def _durrer_prior(surrogate: Surrogate, measured: Measurement) -> Prior:

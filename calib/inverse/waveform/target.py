@@ -15,7 +15,11 @@ _BEFORE_MS, _AFTER_MS, _STEP_MS = 10, 20, 2
 _OUTSIDE_WEIGHT = 0.4
 # A lead's misfit counts against its own size, but a small lead is mostly noise.
 _SMALLEST_LEAD = 0.3
+# How closely the onset and the offset, in ms, and the axis, in degrees, are held to the measured.
+_LANDMARK_DEVIATIONS = (1.0, 2.0, 2.5)
+_INDETERMINATE_AXIS_DEG = 45.0
 
+_HEXAXIAL = np.exp(1j * np.radians([0, 60, 120, -150, -30, 90])) * np.repeat([1, 0.75**0.5], 3)
 _ALL_LEADS = lead_weights(ELECTRODES)
 _FROM_INDEPENDENT = _ALL_LEADS @ np.linalg.pinv(_ALL_LEADS[INDEPENDENT])
 
@@ -28,6 +32,7 @@ class Target:
         weights: (s, l) in 1/mV, scaled so that the weighted signals' squares sum to 1.
         leads: (8, l) the leads from the independent ones.
         chest: (l,) 1 for a chest lead and 0 for a limb lead.
+        directions: (l,) each lead's vector in the frontal plane, as a complex number.
         response, slope: (s, bins) the signal of a unit wavefront in each bin, and its derivative
             by that wavefront's time.
     """
@@ -43,6 +48,10 @@ class Target:
         self._names = [name for name in LEADS if name in measured.beat.lead.values]
         rows = np.array([LEADS.index(name) for name in self._names])
         self.leads, self.chest = _FROM_INDEPENDENT[rows].T, (rows >= 6).astype(int)
+        self.directions = np.append(_HEXAXIAL, np.zeros(6))[rows]
+        self.landmark_deviations = np.array(_LANDMARK_DEVIATIONS)
+        if measured.axis_indeterminate:
+            self.landmark_deviations[2] = _INDETERMINATE_AXIS_DEG
         self.signals = self.sample(measured)
         self.inside = (self.time_ms >= 0) & (self.time_ms <= self.qrs_ms)
         sizes = self.signals[self.inside].std(axis=0)
