@@ -7,11 +7,13 @@ from typer import Argument, Option
 
 import calib
 from calib.cli import options, output
+from calib.cli.train import Degree, Regressor
 
 
 def run(
     training_set: Annotated[Path, Argument(metavar="SET", help="From generate.")],
-    regressor: options.Regressor = "polynomial",
+    regressor: Regressor = "polynomial",
+    degree: Degree = None,
     normalise: Annotated[bool, Option(help="Divide the features by the scouts'.")] = True,
     json: options.Json = False,
     threads: options.Threads = None,
@@ -19,9 +21,11 @@ def run(
 ) -> None:
     """Measure the regression's error on hearts that it has not seen."""
     with output.command(threads):
-        options.check_choice("--regressor", regressor, "polynomial")
-        with output.working("Evaluating"):
-            errors = calib.evaluate(calib.read_training_set(training_set), normalise=normalise)
+        table = calib.read_training_set(training_set)
+        with output.progress("Holding rows out", int(table.qrs_ms.count())) as advance:
+            errors = calib.evaluate(
+                table, regressor, degree=degree, normalise=normalise, progress=advance
+            )
         figures = ", ".join(f"{domain} {percent:.0f} %" for domain, percent in errors.items())
         summary = f"Leave-one-heart-out RMS error, as a share of the SD: {figures}"
         output.emit({"error_percent_of_sd": errors}, summary, json)

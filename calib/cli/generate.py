@@ -1,36 +1,69 @@
 """`ecgcalib generate`."""
 
+import json as json_text
+import sys
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
 import calib
 from calib.cli import options, output
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 def run(
     recipe: Annotated[Path, Argument(metavar="RECIPE", help="A TOML file.")],
     out: Annotated[Path, Option(metavar="FILE", help="The training set, as netCDF-4.")],
     workers: Annotated[
-        int | None, Option(min=1, metavar="N", help="Beats at a time. Default: one per core.")
+        int | None,
+        Option(min=1, metavar="N", help="Local processes. Default: one per GPU, or else per core."),
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Instead, a running Dask scheduler.")
     ] = None,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Simulate a training set."""
-    with output.command(min(filter(None, (workers, threads)), default=None)):
-        from calib.training.set_file import KIND
-        from forward.store import check_replaceable
-
+    """Simulate a training set. The same command resumes an interrupted run."""
+    with output.command(threads):
         wanted = calib.read_recipe(recipe)
         wanted = wanted if seed is None else replace(wanted, seed=seed)
-        check_replaceable(out, KIND)
-        with output.progress("Simulating", wanted.simulations) as advance:
-            training_set = calib.generate(wanted, progress=advance)
-        calib.write_training_set(training_set, out)
-        rows, failed = training_set.sizes["row"], int(training_set.qrs_ms.isnull().sum())
-        warnings = [f"{failed} beats had no measurable QRS; train skips them."] if failed else []
-        output.emit({"rows": rows, "warnings": warnings}, f"{out}: {rows:,} rows", json)
+        try:
+            with output.progress("Simulating", wanted.simulations) as advance:
+                table = calib.generate(
+                    wanted,
+                    out,
+                    workers=workers and min(workers, threads or workers),
+                    scheduler=scheduler,
+                    progress=advance,
+                    notify=_tell,
+                )
+        except KeyboardInterrupt:
+            _tell("Stopped. Finished rows are kept, and the same command resumes.")
+            raise Exit(130) from None
+        rows, failed = table.sizes["row"], int(table.qrs_ms.isnull().sum())
+        record = {"rows": rows, "failed": failed, "warnings": _warnings(table)}
+        output.emit(record, f"{out}: {rows:,} rows", json)
+
+
+def _tell(sentence: str) -> None:
+    print(sentence, file=sys.stderr, flush=True)
+
+
+def _warnings(table: "xr.Dataset") -> list[str]:
+    from calib.training.set_file import failures
+
+    hearts = defaultdict(list)
+    for heart, notes in json_text.loads(table.attrs["heart_warnings"]).items():
+        for note in notes:
+            hearts[note].append(heart)
+    return [f"Heart {', '.join(owners)}: {note}" for note, owners in hearts.items()] + [
+        f"{count:,} of the rows failed, and train skips them. {reason}"
+        for reason, count in failures(table).items()
+    ]

@@ -8,21 +8,30 @@ from typer import Argument, Option
 import calib
 from calib.cli import options, output
 
+Regressor = Annotated[
+    str, Option(metavar="polynomial|mars|boosting", help="The kind of regressor.")
+]
+Degree = Annotated[int | None, Option(metavar="N", help="Of the polynomial. Default: 7.")]
+
 
 def run(
     training_set: Annotated[Path, Argument(metavar="SET", help="From generate.")],
     out: Annotated[Path, Option(metavar="MODEL", help="The model, as netCDF-4.")],
-    regressor: options.Regressor = "polynomial",
+    regressor: Regressor = "polynomial",
+    degree: Degree = None,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
     """Fit a regression to a training set."""
     with output.command(threads):
-        options.check_choice("--regressor", regressor, "polynomial")
-        with output.working("Training"):
-            model = calib.train(calib.read_training_set(training_set))
-            model.save(out)
+        from forward.store import check_replaceable
+
+        table = calib.read_training_set(training_set)
+        check_replaceable(out, "model")
+        with output.progress("Holding rows out", 2 * int(table.qrs_ms.count())) as advance:
+            model = calib.train(table, regressor, degree=degree, progress=advance)
+        model.save(out)
         rows = model.dataset.sizes["row"]
         record = {"rows": rows, "regressor": regressor, "preset": model.preset.name}
         output.emit(

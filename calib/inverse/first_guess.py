@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.inverse.regression import Model, Prediction
+from calib.training.configuration import configuration, stored_configuration
 from calib.training.scouts import normalise, run_scouts, wrap
 from forward.errors import InputError
 from forward.patient import Patient
@@ -12,6 +13,11 @@ from forward.tissue.backend import Backend
 
 # An error of pose moves the axis about this far beyond what any diffusivities can.
 _AXIS_MARGIN_DEG = 20.0
+_PHRASES = {
+    "conductor": "the {} conductor",
+    "spacing_mm": "a {:g} mm grid",
+    "fibre_angle_deg": "fibres at {:g}°",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +33,11 @@ def regress(
     patient: Patient, model: Model, qrs_ms: float, axis_deg: float, backend: Backend
 ) -> Guess:
     """Predict from both features, or from the duration alone if the axis is out of reach."""
-    scouts = run_scouts(patient, backend)
+    return guess_from(run_scouts(patient, backend), model, qrs_ms, axis_deg)
+
+
+def guess_from(scouts: np.ndarray, model: Model, qrs_ms: float, axis_deg: float) -> Guess:
+    """The same, for a patient whose `scouts` (3, 2) are known."""
     normalised = normalise(np.array([qrs_ms, axis_deg]), scouts)
     axis_used = _near_scouts(axis_deg, scouts) and model.covers_axis(normalised)
     return Guess(model.predict(normalised, use_axis=axis_used), axis_used, scouts)
@@ -47,11 +57,13 @@ def check_model(model: Model, patient: Patient, warnings: list[str]) -> None:
             f"The model was trained with the {trained.name} preset, not {preset.name}. "
             f"Give --preset {trained.name}, or another --model."
         )
-    differences = []
-    if patient.conductor != trained.conductor:
-        differences.append(f"the {trained.conductor} conductor")
-    if patient.heart.spacing_mm != model.spacing_mm:
-        differences.append(f"a {model.spacing_mm:g} mm grid")
+    heart, then = patient.heart, stored_configuration(model.dataset)
+    now = configuration(preset, patient.conductor, heart.spacing_mm, heart.fibre_angle_deg)
+    differences = [
+        _PHRASES[name].format(value) if name in _PHRASES else f"{name} = {value}"
+        for name, value in then.items()
+        if now.get(name, value) != value
+    ]
     if differences:
         warnings.append(
             f"The model was trained with {' and '.join(differences)}. The scouts absorb much of "

@@ -15,14 +15,14 @@ from calib.inverse.refinement import refine
 from calib.inverse.regression import Model, shipped_model
 from calib.inverse.solution import Solution
 from calib.inverse.verdict import judge_ecg, judge_map, lead_correlation
-from calib.training.generation import DOMAINS
+from calib.training.recipe import DOMAINS
 from calib.training.scouts import wrap
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.patient import Patient, make_patient
 from forward.tissue.backend import Backend
 
-METHODS = ("auto", "regression", "waveform")
+METHODS = ("auto", "regression", "newuoa", "waveform")
 
 _QRS_RANGE_MS = (20, 400)
 
@@ -48,7 +48,7 @@ def calibrate(
         qrs_ms: Instead of `ecg`, a duration as the preset measures it: a device's for `clinical`.
         axis_deg: The frontal axis that goes with `qrs_ms`.
         activation_map: Instead of `ecg`, from `read_activation_map`.
-        method: `regression`, `waveform`, or `auto` for the best that the input allows.
+        method: `regression`, `newuoa`, `waveform`, or `auto` for the best that the input allows.
         model: The regression; by default, the one shipped for the patient's preset.
         seed: Of the waveform fit's starts.
         backend: Of the lattice, as for `forward.simulate`.
@@ -77,8 +77,16 @@ def calibrate(
 
         assert isinstance(measured, Measurement)
         solution = fit_waveform(patient, measured, guess.prediction.value, seed, backend)
+    elif method == "newuoa":
+        from calib.inverse.newuoa import fit_newuoa
+
+        # Chasing an axis that is out of reach would invent a bundle branch block.
+        axis = measured.axis_deg if guess.axis_used else None
+        solution = fit_newuoa(
+            patient, guess.prediction, measured.qrs_ms, axis, model.limits, backend
+        )
     else:
-        solution = refine(patient, guess.prediction, measured.qrs_ms, backend)
+        solution = refine(patient, guess.prediction, measured.qrs_ms, backend, model.limits)
     status, faults = judge_ecg(method, measured, solution.simulated, guess.axis_used)
     provenance = {"seed": seed, "model_recipe": json.loads(model.dataset.attrs["recipe"])}
     return _result(

@@ -1,12 +1,12 @@
-"""A multivariate polynomial that stays well conditioned at degree 7."""
+"""A multivariate polynomial that stays well conditioned at high degrees."""
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
 DEGREE = 7
+HIGHEST_DEGREE = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +28,8 @@ class Polynomial:
         return _terms(features, self.box, self.degrees) @ self.coefficients
 
 
-def fit_polynomial(features: np.ndarray, targets: np.ndarray) -> Polynomial:
-    """One polynomial of total degree `DEGREE` for each target, by ridge regression.
+def fit_polynomial(features: np.ndarray, targets: np.ndarray, degree: int = DEGREE) -> Polynomial:
+    """One polynomial of this total `degree` for each target, by ridge regression.
 
     Higher terms are penalised more, and each target's penalty is chosen by leave-one-out. That
     keeps the polynomial tame in the corners of the box, which the data does not fill.
@@ -37,12 +37,21 @@ def fit_polynomial(features: np.ndarray, targets: np.ndarray) -> Polynomial:
     from sklearn.linear_model import RidgeCV
 
     box = np.percentile(features, [0.25, 99.75], axis=0)
-    every = product(range(DEGREE + 1), repeat=features.shape[1])
-    degrees = np.array([each for each in every if sum(each) <= DEGREE])
+    degrees = np.array(_exponents(features.shape[1], degree))
     weights = 1 / degrees[1:].sum(axis=1)
     ridge = RidgeCV(alphas=np.logspace(-3, 2, 11), alpha_per_target=True)
     ridge.fit(_terms(features, box, degrees)[:, 1:] * weights, targets)
-    return Polynomial(box, degrees, np.vstack([ridge.intercept_, (ridge.coef_ * weights).T]))
+    slopes = np.atleast_2d(ridge.coef_) * weights
+    return Polynomial(box, degrees, np.vstack([ridge.intercept_, slopes.T]))
+
+
+def _exponents(count: int, degree: int) -> list[tuple[int, ...]]:
+    """Every `count` whole numbers whose sum is at most `degree`, zeros first."""
+    if not count:
+        return [()]
+    return [
+        (own, *rest) for own in range(degree + 1) for rest in _exponents(count - 1, degree - own)
+    ]
 
 
 def _terms(features: np.ndarray, box: np.ndarray, degrees: np.ndarray) -> np.ndarray:

@@ -29,19 +29,32 @@ class Trial:
     measurement: Measurement
 
 
-def refine(patient: Patient, prediction: Prediction, qrs_ms: float, backend: Backend) -> Solution:
+def refine(
+    patient: Patient,
+    prediction: Prediction,
+    qrs_ms: float,
+    backend: Backend,
+    limits: np.ndarray | None = None,
+) -> Solution:
     """The multiple of the regression's estimate that comes closest, with its intervals."""
-    trials = meet_duration(patient, prediction.value, qrs_ms, backend)
+    trials = meet_duration(patient, prediction.value, qrs_ms, backend, limits)
     bounds = np.array([prediction.low, prediction.high])
     return Solution(patient, trials[0].simulation, trials[0].measurement, bounds, len(trials))
 
 
 def meet_duration(
-    patient: Patient, diffusivities: np.ndarray, qrs_ms: float, backend: Backend
+    patient: Patient,
+    diffusivities: np.ndarray,
+    qrs_ms: float,
+    backend: Backend,
+    limits: np.ndarray | None = None,
 ) -> list[Trial]:
-    """Simulate `diffusivities` (3,) and up to `MORE_BEATS` multiples; the closest comes first."""
-    lowest, highest = patient.preset.diffusivity_range
-    bounds = np.log([lowest / diffusivities.max(), highest / diffusivities.min()])
+    """Simulate `diffusivities` (3,) and up to `MORE_BEATS` multiples; the closest comes first.
+
+    They stay within `limits` (2, 3), by default the preset's range.
+    """
+    lowest, highest = patient.preset.diffusivity_range if limits is None else limits
+    bounds = np.log([np.min(lowest / diffusivities), np.max(highest / diffusivities)])
     trials: list[Trial] = []
     log_scale = 0.0
     for _ in range(1 + MORE_BEATS):

@@ -1,7 +1,8 @@
 """The regression from normalised QRS duration and axis to diffusivities, with its intervals."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from importlib.resources import as_file, files
 from pathlib import Path
 
@@ -9,13 +10,15 @@ import numpy as np
 import xarray as xr
 
 from calib.inverse.polynomial import Polynomial
-from calib.training.generation import DOMAINS
+from calib.training.recipe import DOMAINS, Recipe, recipe_from
+from calib.training.set_file import checked
 from forward.presets import Preset, get_preset
 from forward.store import read_dataset, write_dataset
 
 FITS = {"joint": 2, "duration": 1}
 """The model's two regressions, and how many of the features each uses."""
 
+_POLYNOMIAL = ("box", "degrees", "coefficients")
 _NEIGHBOURS = 200
 _INTERVAL_PERCENT = (5, 95)
 _REACH_PERCENT = (1, 99)
@@ -35,10 +38,12 @@ class Model:
     """A trained regression. Made by `train` or `read_model`.
 
     `dataset` is the training set, with the `features` that were regressed and, for each of
-    `FITS`, the polynomial and its leave-one-heart-out residuals.
+    `FITS`, the residuals on held-out hearts. It has a polynomial's coefficients too; any other
+    regressor is fitted again from the table when it is first used.
     """
 
     dataset: xr.Dataset
+    _fitted: dict[str, Callable[[np.ndarray], np.ndarray]] = field(default_factory=dict, init=False)
 
     def __repr__(self) -> str:
         return f"Model({self.preset.name} preset, {self.dataset.sizes['row']} simulations)"
@@ -48,8 +53,9 @@ class Model:
         return get_preset(json.loads(self.dataset.attrs["preset"])["name"])
 
     @property
-    def spacing_mm(self) -> float:
-        return json.loads(self.dataset.attrs["recipe"])["spacing_mm"]
+    def limits(self) -> np.ndarray:
+        """(2, 3) the lowest and highest diffusivities that it was trained on, in mm²/s."""
+        return recipe_of(self.dataset).limits
 
     def save(self, path: str | Path) -> None:
         """Write the model as netCDF-4."""
@@ -67,23 +73,39 @@ class Model:
 
         The interval is the spread of held-out errors among the most similar training beats.
         """
-        fit, preset = "joint" if use_axis else "duration", self.preset
+        fit, preset, limits = "joint" if use_axis else "duration", self.preset, self.limits
         point = to_features(normalised, preset)[: FITS[fit]]
-        parts = (
-            self.dataset[f"{fit}_{part}"].values for part in ("box", "degrees", "coefficients")
-        )
-        value = constrain(Polynomial(*parts)(point[None])[0], preset)
+        value = constrain(self._regression(fit)(point[None])[0], preset.to_scale(limits))
         similar = _nearest(self.dataset.features.values[:, : FITS[fit]], point)
         errors = self.dataset[f"{fit}_residuals"].values[similar]
         low, high = preset.from_scale(value + np.percentile(errors, _INTERVAL_PERCENT, axis=0))
-        return Prediction(
-            *(c.clip(*preset.diffusivity_range) for c in (preset.from_scale(value), low, high))
-        )
+        return Prediction(*(c.clip(*limits) for c in (preset.from_scale(value), low, high)))
+
+    def _regression(self, fit: str) -> Callable[[np.ndarray], np.ndarray]:
+        stored = self.dataset
+        if stored.attrs["regressor"] == "polynomial":
+            return Polynomial(*(stored[f"{fit}_{part}"].values for part in _POLYNOMIAL))
+        if fit not in self._fitted:
+            from calib.inverse.regressors import make_regressor
+
+            features = stored.features.values[:, : FITS[fit]]
+            targets = self.preset.to_scale(stored.diffusivity.values)
+            regressor = make_regressor(stored.attrs["regressor"])
+            self._fitted[fit] = regressor.fit(features, targets).predict
+        return self._fitted[fit]
 
 
 def read_model(path: str | Path) -> Model:
     """Read a model that `Model.save` wrote."""
-    return Model(read_dataset(path, "model"))
+    stored = read_dataset(path, "model")
+    parts = ["residuals", *(_POLYNOMIAL if stored.attrs.get("regressor") == "polynomial" else ())]
+    needed = ["features", "diffusivity", *(f"{fit}_{part}" for fit in FITS for part in parts)]
+    return Model(checked(stored, path, needed))
+
+
+def recipe_of(stored: xr.Dataset) -> Recipe:
+    """The recipe of a training set or a model."""
+    return recipe_from(json.loads(stored.attrs["recipe"]))
 
 
 def shipped_model(preset: Preset) -> Model:
@@ -93,13 +115,13 @@ def shipped_model(preset: Preset) -> Model:
 
 
 def to_features(normalised: np.ndarray, preset: Preset) -> np.ndarray:
-    """(..., 2) what the polynomial sees. Duration takes the scale of diffusivity."""
+    """(..., 2) what the regressor sees. Duration takes the scale of diffusivity."""
     return np.stack([preset.to_scale(normalised[..., 0]), normalised[..., 1]], axis=-1)
 
 
-def constrain(values: np.ndarray, preset: Preset) -> np.ndarray:
-    """Bring (..., 3) values on the preset's scale into the set that training sampled."""
-    values = values.clip(*preset.to_scale(np.array(preset.diffusivity_range)))
+def constrain(values: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """Bring (..., 3) values within `limits` (2, 3), with neither layer slower than muscle."""
+    values = values.clip(*limits)
     values[..., DOMAINS.index("myo")] = values.min(axis=-1)
     return values
 

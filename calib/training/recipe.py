@@ -2,16 +2,25 @@
 
 import math
 import tomllib
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from calib.training.heart_files import HeartFile
 from forward.anatomy.chambers import SPACING_MM
 from forward.errors import InputError, existing_file
 from forward.presets import get_preset
 from forward.tables import decode_text
+from forward.tissue.conduction import HIGHEST_DIFFUSIVITY
+from forward.torso.lead_field import CONDUCTORS
 
+DOMAINS = ("myo", "lv", "rv")
 MOST_SIMULATIONS = 10_000_000
+MOST_HEARTS = 1000
+SAMPLINGS = ("uniform", "log-uniform")
+KEEPABLE = ("ecg", "activation")
 
 
 @dataclass(frozen=True)
@@ -42,34 +51,87 @@ class Variation:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A training set: `simulations` beats, shared evenly among `hearts` generated hearts.
+    """A training set: `simulations` beats, shared evenly among the `hearts`.
 
-    The seed fixes the hearts as well as the sampling, so two seeds share no heart.
+    Attributes:
+        hearts: How many to generate, or the user's own: paths or `HeartFile`s.
+        seed: Fixes generated hearts as well as the sampling, so two seeds share no heart.
+        conductor: By default, the preset's.
+        ranges: Lowest and highest mm²/s of any of `myo`, `lv` and `rv`; by default the preset's.
+        sampling: `uniform` or `log-uniform`; by default the preset's.
+        keep: `ecg` and `activation`, if they are wanted beside the features.
     """
 
     simulations: int
-    hearts: int
+    hearts: int | tuple[HeartFile, ...]
     preset: str = "clinical"
     seed: int = 0
     spacing_mm: float = SPACING_MM
     variation: Variation = field(default_factory=Variation)
+    conductor: str | None = None
+    ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
+    sampling: str | None = None
+    keep: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        _check_number("hearts", self.hearts, 1, 1000, whole=True)
-        _check_number("simulations", self.simulations, self.hearts, MOST_SIMULATIONS, whole=True)
+        if isinstance(self.hearts, list | tuple):
+            given = (h if isinstance(h, HeartFile) else HeartFile(str(h)) for h in self.hearts)
+            object.__setattr__(self, "hearts", tuple(given))
+        _check_number("hearts", self.heart_count, 1, MOST_HEARTS, whole=True)
+        _check_number(
+            "simulations", self.simulations, self.heart_count, MOST_SIMULATIONS, whole=True
+        )
         _check_number("seed", self.seed, 0, 2**32, whole=True)
         _check_number("spacing_mm", self.spacing_mm, 0.5, 4)
         get_preset(str(self.preset))
+        for name, choices in (("conductor", tuple(CONDUCTORS)), ("sampling", SAMPLINGS)):
+            if getattr(self, name) is not None:
+                _check_choice(name, getattr(self, name), choices)
+        keep = self.keep if isinstance(self.keep, list | tuple) else [self.keep]
+        for name in keep:
+            _check_choice("keep", name, ("features", *KEEPABLE))
+        object.__setattr__(self, "keep", tuple(name for name in KEEPABLE if name in keep))
+        object.__setattr__(self, "ranges", _checked_ranges(self.ranges))
+        if (self.limits[0] >= self.limits[1]).any():
+            raise InputError(
+                "the ranges leave no room for myo to be the slowest. Let the range of myo start "
+                "below the ends of lv and rv."
+            )
+
+    @property
+    def heart_count(self) -> int:
+        return len(self.hearts) if isinstance(self.hearts, tuple) else self.hearts
+
+    @property
+    def limits(self) -> np.ndarray:
+        """(2, 3) the lowest and highest cMyo, cLV and cRV, given that cMyo is the least."""
+        default = get_preset(self.preset).diffusivity_range
+        low, high = np.array([self.ranges.get(name, default) for name in DOMAINS], float).T
+        return np.array([np.maximum(low, low[0]), [high.min(), *high[1:]]])
+
+    def rows_of(self, heart: int) -> int:
+        """How many of the simulations fall to heart number `heart`."""
+        return len(range(heart, self.simulations, self.heart_count))
+
+    def stored(self) -> dict[str, Any]:
+        """The recipe for `recipe_from`, with a digest in place of each path."""
+        if isinstance(self.hearts, tuple):
+            return asdict(replace(self, hearts=tuple(h.anonymous() for h in self.hearts)))
+        return asdict(self)
 
 
 def read_recipe(path: str | Path) -> Recipe:
-    """Read a TOML file whose keys are the fields of `Recipe`, and of `Variation` in its table."""
+    """Read a TOML file whose keys are the fields of `Recipe`. Paths start at its folder."""
     path = existing_file(path, "recipe")
     text = decode_text(path.read_bytes()) if path.stat().st_size < 2**20 else None
     if text is None:
         raise InputError(f"{path} is not a recipe. Give a TOML text file.")
     try:
-        return recipe_from(tomllib.loads("\n".join(text.splitlines())))
+        recipe = recipe_from(tomllib.loads("\n".join(text.splitlines())))
+        if isinstance(recipe.hearts, tuple):
+            found = tuple(each for h in recipe.hearts for each in h.found_from(path.parent))
+            recipe = replace(recipe, hearts=found)
+        return recipe
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct that line.") from None
     except InputError as error:
@@ -81,14 +143,49 @@ def recipe_from(table: dict[str, Any]) -> Recipe:
     variation = table.get("variation", {})
     if not isinstance(variation, dict):
         raise InputError("variation is not a table. Write it as [variation].")
-    for given, kind in ((table, Recipe), (variation, Variation)):
-        known = [entry.name for entry in fields(kind)]
-        if unknown := [key for key in given if key not in known]:
-            raise InputError(f"there is no key {unknown[0]!r}. Choose among {', '.join(known)}.")
+    _check_keys(table, Recipe)
+    _check_keys(variation, Variation)
     if missing := [key for key in ("simulations", "hearts") if key not in table]:
         raise InputError(f"{missing[0]} is missing. Add a line such as {missing[0]} = 100.")
     values: dict[str, Any] = {**table, "variation": Variation(**variation)}
+    if isinstance(hearts := table["hearts"], str | dict):
+        hearts = [hearts]
+    if isinstance(hearts, list | tuple):
+        values["hearts"] = tuple(map(_heart_from, hearts))
     return Recipe(**values)
+
+
+def _heart_from(entry: Any) -> HeartFile:
+    entry = entry if isinstance(entry, dict) else {"file": entry}
+    _check_keys(entry, HeartFile)
+    if "file" not in entry:
+        raise InputError('a heart has no file. Add a line such as file = "heart.nii.gz".')
+    return HeartFile(**entry)
+
+
+def _checked_ranges(ranges: Any) -> dict[str, tuple[float, float]]:
+    if not isinstance(ranges, dict):
+        raise InputError("ranges is not a table. Write [ranges], then myo = [100, 2000].")
+    for name, ends in ranges.items():
+        _check_choice("a key of ranges", name, DOMAINS)
+        if not isinstance(ends, list | tuple) or len(ends) != 2:
+            raise InputError(f"ranges.{name} is {ends!r}. Give [lowest, highest] in mm²/s.")
+        for end in ends:
+            _check_number(f"an end of ranges.{name}", end, 10, int(HIGHEST_DIFFUSIVITY))
+        if ends[0] >= ends[1]:
+            raise InputError(f"ranges.{name} is {ends!r}. Give the lower end, then a higher one.")
+    return {name: (ends[0], ends[1]) for name, ends in ranges.items()}
+
+
+def _check_keys(given: dict[str, Any], kind: type) -> None:
+    known = [entry.name for entry in fields(kind)]
+    if unknown := [key for key in given if key not in known]:
+        raise InputError(f"there is no key {unknown[0]!r}. Choose among {', '.join(known)}.")
+
+
+def _check_choice(name: str, value: Any, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} is {value!r}. Choose among {', '.join(choices)}.")
 
 
 def _check_number(name: str, value: Any, low: float, high: float, whole: bool = False) -> None:

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from calib.training.recipe import Variation
+from calib.training.recipe import Recipe, Variation
 from forward.patient import Patient, assemble_patient
-from forward.presets import Preset
+from forward.presets import Preset, get_preset
 from forward.tissue.conduction import Site
 from forward.torso.registration import tuck_in
 
@@ -21,6 +21,19 @@ def draw_diffusivities(preset: Preset, random: np.random.Generator) -> np.ndarra
     low, high = preset.to_scale(np.array(preset.diffusivity_range))
     draws = random.uniform(low, high, size=3)
     return preset.from_scale(np.roll(draws, -draws.argmin()))
+
+
+def draw_for(recipe: Recipe, random: np.random.Generator) -> np.ndarray:
+    """The same over the recipe's own ranges, and with its own sampling."""
+    preset = get_preset(recipe.preset)
+    if recipe.sampling is not None:
+        preset = replace(preset, logarithmic=recipe.sampling == "log-uniform")
+    if not recipe.ranges:
+        return draw_diffusivities(preset, random)
+    # Within these limits, at least one draw in three is accepted.
+    while (draws := random.uniform(*preset.to_scale(recipe.limits))).argmin():
+        pass
+    return preset.from_scale(draws)
 
 
 def vary_patient(patient: Patient, variation: Variation, random: np.random.Generator) -> Patient:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calib.ecg.measurement import measure
+from calib.ecg.measurement import Measurement, measure
 from forward.patient import Patient
-from forward.simulation import sweep
+from forward.simulation import Simulation, sweep
 from forward.tissue.backend import Backend
 from forward.tissue.conduction import Conduction
 
@@ -14,9 +14,15 @@ SMALLEST_DIVISOR_DEG = 10.0
 
 def run_scouts(patient: Patient, backend: Backend = "auto") -> np.ndarray:
     """(3, 2) QRS duration in ms and axis in degrees of F1, F2 and F3."""
+    return np.array([[each.qrs_ms, each.axis_deg] for _, each in scout_beats(patient, backend)])
+
+
+def scout_beats(
+    patient: Patient, backend: Backend = "auto"
+) -> list[tuple[Simulation, Measurement]]:
+    """F1, F2 and F3, each with what was measured on it."""
     beats = sweep(patient, [Conduction(*c) for c in patient.preset.scouts], backend=backend)
-    measured = [measure(beat.ecg, patient.preset.qrs_limits) for beat in beats]
-    return np.array([[each.qrs_ms, each.axis_deg] for each in measured])
+    return [(beat, measure(beat.ecg, patient.preset.qrs_limits)) for beat in beats]
 
 
 def normalise(features: np.ndarray, scouts: np.ndarray) -> np.ndarray:

@@ -1,0 +1,42 @@
+"""`ecgcalib uncertainty`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import calib
+from calib.cli import options, output
+
+
+def run(
+    training_set: Annotated[Path, Argument(metavar="SET", help="From generate.")],
+    bins: Annotated[int, Option(metavar="N", help="Along each feature.")] = 20,
+    out: options.Out = None,
+    json: options.Json = False,
+    threads: options.Threads = None,
+    seed: options.Seed = None,
+) -> None:
+    """Measure how much of each diffusivity a QRS duration and an axis leave open."""
+    with output.command(threads):
+        from calib.inverse.binning import uncertainty
+        from calib.inverse.samples import by_domain
+
+        maps = uncertainty(calib.read_training_set(training_set), bins)
+        if out is not None:
+            from calib.report.uncertainty_maps import save_maps
+
+            save_maps(maps, out)
+        local, pooled = (
+            by_domain(maps[f"{kind}_sd_percent"].values) for kind in ("local", "pooled")
+        )
+        counts, warnings = maps["count"].values, []
+        if counts[counts > 0].mean() < 5:
+            warnings.append(
+                "Most bins hold only a few rows, so their SDs run low. Give fewer --bins."
+            )
+        figures = ", ".join(f"{domain} {percent:.0f} %" for domain, percent in local.items())
+        record = {"local_sd_percent": local, "pooled_sd_percent": pooled, "warnings": warnings}
+        output.emit(
+            record, f"Mean SD in {bins} × {bins} bins, as a share of the total: {figures}", json
+        )

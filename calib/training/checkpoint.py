@@ -1,0 +1,100 @@
+"""The finished chunks of an unfinished run, in an SQLite file beside its output.
+
+A chunk is one transaction under its own key, so no interruption leaves half of one or two of it.
+"""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forward.errors import InputError
+
+Key = tuple[int, int]
+"""A chunk's heart, and the first of that heart's rows in it."""
+
+
+class Checkpoint:
+    """Made by `open_checkpoint`."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._database = database
+
+    def keys(self) -> set[Key]:
+        return set(self._database.execute("SELECT heart, start FROM chunks"))
+
+    def put(self, key: Key, chunk: dict[str, Any]) -> None:
+        packed = BytesIO()
+        np.savez(packed, **chunk)
+        content = packed.getbuffer()
+        self._database.execute(
+            "INSERT INTO chunks VALUES (?, ?, ?, ?)", (*key, zlib.crc32(content), content)
+        )
+
+    def get(self, key: Key) -> Any:
+        """The chunk's arrays by name, each unpacked when it is asked for, or None."""
+        query = "SELECT content FROM chunks WHERE heart = ? AND start = ?"
+        found = self._database.execute(query, key).fetchone()
+        return found and np.load(BytesIO(found[0]))
+
+
+@contextmanager
+def open_checkpoint(out: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]:
+    """Start or resume the run that will write `out`, and remove the file if the block succeeds.
+
+    `identity` is everything that the rows depend on, as JSON values.
+    """
+    path = out.with_name(f"{out.name}.partial")
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as database:
+            _begin(database, path, json.loads(json.dumps(identity)))
+            yield Checkpoint(database)
+    except sqlite3.Error as error:
+        raise InputError(_advice(path, error)) from None
+    path.unlink(missing_ok=True)
+
+
+def _begin(database: sqlite3.Connection, path: Path, identity: dict[str, Any]) -> None:
+    # The lock is held until the process ends, however it ends.
+    database.execute("PRAGMA locking_mode = EXCLUSIVE")
+    database.execute("BEGIN EXCLUSIVE")
+    tables = {name for (name,) in database.execute("SELECT name FROM sqlite_master")}
+    if not tables:
+        database.execute("CREATE TABLE run (identity)")
+        database.execute("CREATE TABLE chunks (heart, start, crc, content, UNIQUE (heart, start))")
+        database.execute("INSERT INTO run VALUES (?)", [json.dumps(identity)])
+    try:
+        stored = json.loads(database.execute("SELECT identity FROM run").fetchone()[0])
+    except (sqlite3.OperationalError, TypeError, ValueError) as error:
+        raise sqlite3.DatabaseError(str(error)) from None
+    if changed := [name for name in identity if stored.get(name) != identity[name]]:
+        raise InputError(
+            f"{path} holds an unfinished run of another recipe, which differs in "
+            f"{', '.join(changed)}. Restore that to resume, choose another --out, or remove the "
+            "file to start again."
+        )
+    # A chunk that the disk has damaged is simulated again.
+    database.create_function("crc32", 1, zlib.crc32)
+    database.execute("DELETE FROM chunks WHERE crc != crc32(CAST(content AS BLOB))")
+    database.execute("COMMIT")
+
+
+def _advice(path: Path, error: sqlite3.Error) -> str:
+    code = getattr(error, "sqlite_errorname", "")
+    if code.startswith("SQLITE_BUSY"):
+        return f"Another run is writing {path}. Wait for it, or choose another --out."
+    if code.startswith("SQLITE_IOERR_LOCK"):
+        return f"{path} cannot be locked. Choose an --out on a file system that has file locks."
+    if code.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_CANTOPEN", "SQLITE_READONLY")):
+        return (
+            f"{path} cannot be written ({error}). Finished rows are kept: free some disk space, "
+            "and run the same command to resume."
+        )
+    return f"{path} is damaged, or is not from generate ({error}). Remove it to start again."

@@ -1,0 +1,38 @@
+"""The settings of the forward model that a training set's rows depend on."""
+
+import json
+from dataclasses import asdict
+from typing import Any
+
+import xarray as xr
+
+from forward.anatomy.heart import FIBRE_ANGLE_DEG, LAYER_MM
+from forward.presets import Preset
+from forward.tissue import mitchell_schaeffer
+
+
+def configuration(
+    preset: Preset,
+    conductor: str | None,
+    spacing_mm: float,
+    fibre_angle_deg: float = FIBRE_ANGLE_DEG,
+) -> dict[str, Any]:
+    """Each setting by name, as a JSON value."""
+    constants = vars(mitchell_schaeffer).items()
+    settings = asdict(preset) | {
+        "conductor": conductor or preset.conductor,
+        "spacing_mm": spacing_mm,
+        "fibre_angle_deg": fibre_angle_deg,
+        "layer_mm": LAYER_MM,
+        **{name.lower(): value for name, value in constants if name.isupper()},
+    }
+    return json.loads(json.dumps(settings))
+
+
+def stored_configuration(stored: xr.Dataset) -> dict[str, Any]:
+    """As much of `configuration` as a training set or a model records."""
+    return (
+        json.loads(stored.attrs["preset"])
+        | {"spacing_mm": json.loads(stored.attrs["recipe"])["spacing_mm"]}
+        | json.loads(stored.attrs.get("forward_model", "{}"))
+    )

@@ -1,0 +1,83 @@
+"""A user's own heart in a recipe."""
+
+import glob
+import hashlib
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from forward.anatomy.mesh_file import mesh_files
+from forward.anatomy.reading import heart_files
+from forward.errors import InputError, existing_file
+
+_PATHS = ("file", "electrodes", "torso")
+_DIGEST = "sha256:"
+
+
+@dataclass(frozen=True)
+class HeartFile:
+    """A heart's file, and the options of the command line that go with it."""
+
+    file: str
+    labels: dict[str, int] | None = None
+    mirrored: bool | None = None
+    electrodes: str | None = None
+    torso: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, path in self.paths.items():
+            if not isinstance(path, str | Path) or not str(path) or "\0" in str(path):
+                raise InputError(f"a heart's {name} is {path!r}. Give a path in quotes.")
+            object.__setattr__(self, name, str(path))
+        if not isinstance(self.mirrored, bool | None):
+            raise InputError(f"mirrored is {self.mirrored!r}. Give true or false.")
+        labels = {} if self.labels is None else self.labels
+        if not isinstance(labels, dict) or any(type(value) is not int for value in labels.values()):
+            raise InputError(f"labels is {labels!r}. Write it like {{lv = 3, myo = 2, rv = 1}}.")
+
+    @property
+    def paths(self) -> dict[str, str]:
+        return {name: getattr(self, name) for name in _PATHS if getattr(self, name) is not None}
+
+    def found_from(self, folder: Path) -> list["HeartFile"]:
+        """With absolute paths: one heart for each file that the pattern matches, by name."""
+        paths: dict[str, Any] = {
+            name: folder.absolute() / Path(path).expanduser() for name, path in self.paths.items()
+        }
+        matches = [paths["file"]]
+        if not matches[0].exists():
+            pattern = str(Path(self.file).expanduser())
+            names = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207, it may be absolute
+            matches = [folder.absolute() / name for name in names]
+        if not matches:
+            raise InputError(
+                f"no file matches {paths['file']}. Check the path, which starts at the recipe."
+            )
+        return [replace(self, **paths | {"file": match}) for match in matches]
+
+    def absolute(self) -> "HeartFile":
+        """For a worker, whose working folder may be another."""
+        paths: dict[str, Any] = {name: Path(path).absolute() for name, path in self.paths.items()}
+        return replace(self, **paths)
+
+    def anonymous(self) -> "HeartFile":
+        """With each file's content digest for its path, since a path may name the patient."""
+        digests: dict[str, Any] = {name: _digest(name, path) for name, path in self.paths.items()}
+        return replace(self, **digests)
+
+    def without_paths(self, message: str) -> str:
+        """`message`, fit to be stored."""
+        for name, path in self.paths.items():
+            stand_in = f"the heart's {name}"
+            message = message.replace(path, stand_in).replace(Path(path).name, stand_in)
+        return message
+
+
+def _digest(name: str, path: str) -> str:
+    if path.startswith(_DIGEST):
+        raise InputError("A stored recipe does not say where its hearts are. Give the TOML file.")
+    digest = hashlib.sha256()
+    for part in (heart_files if name == "file" else mesh_files)(Path(path)):
+        with existing_file(part, "heart" if name == "file" else name).open("rb") as file:
+            digest.update(hashlib.file_digest(file, "sha256").digest())
+    return _DIGEST + digest.hexdigest()[:16]

@@ -1,0 +1,163 @@
+"""What a worker does: prepare a recipe's patient, and simulate some of its rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calib.ecg.measurement import measure
+from calib.training.cluster import explain
+from calib.training.recipe import Recipe
+from calib.training.sampling import draw_for, vary_patient, vary_sites
+from calib.training.scouts import scout_beats, wrap
+from forward.anatomy.cohort import make_heart
+from forward.errors import InputError
+from forward.patient import Patient, make_patient
+from forward.preparation import prepare_patient
+from forward.simulation import Simulation, sweep
+from forward.tissue.conduction import Conduction
+
+BATCH = 5
+"""Rows that share one pose and fibre angle, since a lead field costs as much as three beats."""
+
+Arrays = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """One simulation. What a failure left unknown is NaN or None.
+
+    Attributes:
+        values: (5,) cMyo, cLV, cRV, QRS duration and axis.
+        failure: Why it has no features, or "".
+        beat: With the noisy ECG that was measured.
+        onset_ms: Of its QRS.
+    """
+
+    values: np.ndarray
+    failure: str = ""
+    beat: Simulation | None = None
+    onset_ms: float = np.nan
+
+
+def training_patient(recipe: Recipe, heart: int) -> Patient:
+    """The recipe's heart number `heart`, as the scouts see it."""
+    if isinstance(recipe.hearts, int):
+        anatomy = make_heart(1000 * recipe.seed + heart, spacing_mm=recipe.spacing_mm)
+        return make_patient(anatomy, preset=recipe.preset, conductor=recipe.conductor)
+    options = dict(vars(recipe.hearts[heart]))
+    return prepare_patient(
+        options.pop("file"),
+        **options,
+        spacing_mm=recipe.spacing_mm,
+        preset=recipe.preset,
+        conductor=recipe.conductor,
+    )
+
+
+def prepare(recipe: Recipe, heart: int) -> tuple[Patient, Arrays]:
+    """The patient, and what the set keeps about it."""
+    patient = training_patient(recipe, heart)
+    beats, measured = zip(*scout_beats(patient), strict=True)
+    about = {"scouts": np.array([[each.qrs_ms, each.axis_deg] for each in measured])}
+    if "ecg" in recipe.keep:
+        about["scout_ecg"] = _stack_ecgs(list(beats))
+        about["start_ms"] = beats[0].ecg.time.values[:1]
+        about["scout_onset_ms"] = np.array([each.onset_ms for each in measured])
+    if "activation" in recipe.keep:
+        about["position_mm"] = patient.heart.to_patient(patient.heart.points).astype(np.float32)
+    about["warnings"] = np.array(patient.warnings, dtype=str)
+    return patient, about
+
+
+def simulate_chunk(
+    recipe: Recipe, heart: int, rows: range, prepared: tuple[Patient, Arrays]
+) -> Arrays:
+    """Whole batches of a heart's rows. Its first chunk also holds what is kept about the heart."""
+    patient, about = prepared
+    done = [
+        row
+        for start in range(0, len(rows), BATCH)
+        for row in _batch(recipe, heart, patient, rows[start : start + BATCH])
+    ]
+    chunk = {
+        "values": np.array([row.values for row in done]),
+        "failure": np.array([row.failure for row in done]),
+        "scouts": about["scouts"],
+    }
+    if "ecg" in recipe.keep:
+        chunk["ecg"] = _stack_ecgs([row.beat for row in done])
+        chunk["start_ms"] = about["start_ms"]
+        chunk["onset_ms"] = np.array([row.onset_ms for row in done])
+    if "activation" in recipe.keep:
+        unknown = np.full(patient.heart.nodes, np.nan)
+        maps = [unknown if row.beat is None else row.beat.activation_ms for row in done]
+        chunk["activation_ms"] = np.array(maps, dtype=np.float32)
+    return chunk if rows.start else chunk | about
+
+
+def simulate_rows(recipe: Recipe, heart: int, patient: Patient, rows: range) -> np.ndarray:
+    """(rows, 5) the three diffusivities, QRS duration and axis of one batch of a heart's rows."""
+    return np.array([row.values for row in _batch(recipe, heart, patient, rows)])
+
+
+def _batch(recipe: Recipe, heart: int, patient: Patient, rows: range) -> list[Row]:
+    random, variation = np.random.default_rng([recipe.seed, heart, rows.start]), recipe.variation
+    try:
+        patient = vary_patient(patient, variation, random)
+    except Exception as error:
+        return [Row(np.full(5, np.nan), explain(error)) for _ in rows]
+    drawn = [draw_for(recipe, random) for _ in rows]
+    conductions = [
+        replace(Conduction(*c), sites=vary_sites(patient.sites, variation, random)) for c in drawn
+    ]
+    # Each row has its own stream, because the length of its noise depends on the beat.
+    streams = random.spawn(len(rows))
+    return [
+        _measured(recipe, patient, *each)
+        for each in zip(drawn, _beats(patient, conductions), streams, strict=True)
+    ]
+
+
+def _beats(patient: Patient, conductions: list[Conduction]) -> Iterator[Simulation | str]:
+    """Each beat, or the reason that it failed."""
+    done = 0
+    while done < len(conductions):
+        try:
+            for beat in sweep(patient, conductions[done:]):
+                done += 1
+                yield beat
+        except Exception as error:
+            done += 1
+            yield explain(error)
+
+
+def _measured(
+    recipe: Recipe,
+    patient: Patient,
+    drawn: np.ndarray,
+    beat: Simulation | str,
+    noise: np.random.Generator,
+) -> Row:
+    unmeasured, variation = np.append(drawn, [np.nan, np.nan]), recipe.variation
+    if isinstance(beat, str):
+        return Row(unmeasured, beat)
+    errors = noise.normal(size=2) * (variation.qrs_ms, variation.axis_deg)
+    ecg = beat.ecg + variation.noise_mv * noise.normal(size=beat.ecg.shape[::-1]).T
+    beat = replace(beat, ecg=ecg)
+    try:
+        measured = measure(ecg, patient.preset.qrs_limits)
+    except InputError as error:
+        return Row(unmeasured, explain(error), beat)
+    features = [measured.qrs_ms + errors[0], wrap(measured.axis_deg + errors[1])]
+    return Row(np.append(drawn, features), "", beat, measured.onset_ms)
+
+
+def _stack_ecgs(beats: list[Simulation | None]) -> np.ndarray:
+    """(beats, 12, time), with NaN after each one's end."""
+    length = max((beat.ecg.sizes["time"] for beat in beats if beat), default=0)
+    stacked = np.full((len(beats), 12, length), np.nan, dtype=np.float32)
+    for signals, beat in zip(stacked, beats, strict=True):
+        if beat:
+            signals[:, : beat.ecg.sizes["time"]] = beat.ecg.values
+    return stacked
