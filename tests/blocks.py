@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from forward.anatomy.heart import LAYER_MM, Heart
 from forward.tissue.conduction import Conduction, Site
 from forward.tissue.cpu_engine import CpuEngine
+from forward.tissue.eikonal.medium import SITE_LAG_MS, Medium
 from forward.tissue.lattice import Lattice
 from forward.tissue.relaxation import make_problem
 
@@ -120,3 +121,21 @@ def wall_errors(c_myo, c_layer, cosine, axes, reference, scheme="corrected"):
     ).activation_ms
     probe = (ahead > 25) & (ahead < 50) & (np.abs(aside) < 6)
     return times[probe] / sample(reference, ahead[probe], depth[probe]) - 1
+
+
+def eikonal_block_errors(fibre, offset, c=400.0):
+    """Relative errors against the closed form, at every node over ten from a point source."""
+    voxels = np.indices((41,) * 3).reshape(3, -1).T
+    count = len(voxels)
+    mixture = np.array([[1], [0], [0]], np.float32) * np.ones(count, np.float32)
+    fibres, lining = np.tile(fibre, (count, 1)), np.zeros(count, np.int8)
+    medium = Medium(1.5, np.zeros(3), voxels, fibres, mixture, lining)
+    slowness, source = medium.slowness(np.full(3, c)), 1.5 * (20 + np.array([offset]))
+    seeds = medium.seeds(slowness, np.zeros(1), source, np.array([-SITE_LAG_MS]), np.zeros(1))
+    times = medium.marcher.solve(slowness, seeds.times).times
+    rays = 1.5 * voxels - source
+    distance, along = np.linalg.norm(rays, axis=1), rays @ fibre
+    truth = np.hypot(
+        along / closed_form(c, 1), np.sqrt(abs(distance**2 - along**2)) / closed_form(c, 0)
+    )
+    return times[distance > 15] / truth[distance > 15] - 1

@@ -1,6 +1,7 @@
-"""Whole calibrations, of known truths and of real patients."""
+"""Calibrations by regression, of known truths and of real patients."""
 
 import csv
+from functools import partial
 
 import numpy as np
 import pytest
@@ -12,6 +13,8 @@ from calib.inverse.verdict import lead_correlation
 from forward import Conduction, InputError
 from forward.presets import PRESETS
 
+by_regression = partial(calib.calibrate, method="regression")
+
 
 def qrs_error(result):
     return abs(result.simulated.qrs_ms - result.measured.qrs_ms)
@@ -20,7 +23,7 @@ def qrs_error(result):
 @pytest.mark.parametrize("truth", [(400, 2000, 2000), (200, 300, 3000), (250, 3000, 450)])
 def test_a_simulated_ecg_gives_back_its_conduction(patient, truth):
     beat = forward.simulate(patient, Conduction(*truth))
-    result = calib.calibrate(beat.ecg, patient)
+    result = by_regression(beat.ecg, patient)
     assert result.status == "ok"
     assert qrs_error(result) < 1
     assert result.simulations <= 7
@@ -56,7 +59,7 @@ def test_a_duration_out_of_reach_stops_at_the_range(patient, qrs_ms, bound):
 
 def test_the_paper_preset_gives_back_its_own_beat(heart):
     patient = forward.make_patient(heart, preset="paper")
-    result = calib.calibrate(forward.simulate(patient, Conduction(2000, 12000, 3000)).ecg, patient)
+    result = by_regression(forward.simulate(patient, Conduction(2000, 12000, 3000)).ecg, patient)
     assert result.status == "ok"
     assert result.conduction.c_lv > 2 * result.conduction.c_rv
     with pytest.raises(InputError, match="--preset clinical"):
@@ -73,7 +76,7 @@ def test_lead_correlation_ignores_gain_and_sees_sign(patient):
 
 
 def test_oxford_with_its_own_heart_and_electrodes(data, oxford):
-    result = calib.calibrate(calib.read_ecg(data / "cases/oxford-dti004/ecg.csv"), oxford)
+    result = by_regression(calib.read_ecg(data / "cases/oxford-dti004/ecg.csv"), oxford)
     assert result.status == "ok"
     assert qrs_error(result) < 3
     assert result.lead_correlation > 0.5
@@ -87,7 +90,7 @@ def test_dilated_hearts_meet_chapman_records_from_narrow_to_widest(data):
     errors = []
     for path, record in zip(hearts, records[:28:4] + records[49::25], strict=True):
         ecg = calib.read_ecg(data / "ecg/chapman" / record["record"])
-        result = calib.calibrate(ecg, forward.read_heart(path))
+        result = by_regression(ecg, forward.read_heart(path))
         assert np.isfinite(result.simulation.activation_ms).all()
         errors.append(qrs_error(result))
     assert len(errors) == 14

@@ -19,6 +19,8 @@ INDEPENDENT = [LEADS.index(name) for name in ("I", "II", *LEADS[6:])]
 """The eight leads from which the other four follow."""
 
 _COARSE_MM = 3.0
+# A layer only one coarse node thick needs more of its diffusivity to keep up with the lattice.
+_COARSE_YIELD = 0.82
 # The Purkinje network stops short of the base.
 _HIGHEST_SITE = 0.9
 
@@ -36,7 +38,7 @@ class Surrogate:
         self.patient, self.poses = patient, Poses(patient)
         self.endocardium = Endocardium(heart, _HIGHEST_SITE)
         factor = max(round(_COARSE_MM / heart.spacing_mm), 1)
-        self.medium, self.parent = make_medium(heart).coarsened(factor)
+        self.medium, self.parent = make_medium(heart, _COARSE_YIELD).coarsened(factor)
         self.volumes = np.bincount(self.parent) / heart.nodes
         self._gather = sparse.csr_array(
             (np.ones(heart.nodes, np.float32), (self.parent, np.arange(heart.nodes)))

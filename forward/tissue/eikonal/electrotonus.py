@@ -9,7 +9,7 @@ from forward.tissue.eikonal.medium import Medium
 from forward.tissue.mitchell_schaeffer import ANISOTROPY
 
 COUPLING_MS = 20.0
-"""For how long recovery times diffuse. Fitted by experiments/eikonal_accuracy.py."""
+"""For how long recovery times diffuse. It was set against the lattice on two hearts."""
 
 # The slope of the action potential's duration against τ_close.
 _DURATION_PER_CLOSING = 1.7

@@ -22,10 +22,10 @@ LAYER_YIELD = 0.74
 """The share of a layer's excess diffusivity that speeds its front; the rest charges the muscle."""
 
 SITE_LAG_MS = 1.1
-"""How long a front takes to leave a patch. Both are fitted by experiments/eikonal_accuracy.py."""
+"""How long a front takes to leave a patch. Both were set against the lattice on two hearts."""
 
 # Near a patch the front is too curved for the grid, so times come from straight rays.
-_RAY_NODES = 3.0
+_RAY_NODES = 3.5
 _LEAST_FILLING = 0.35
 
 

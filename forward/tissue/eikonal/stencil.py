@@ -24,6 +24,8 @@ NEVER_MS = 1e6
 
 _MARGIN = 8
 _LEAST_COSINE = 0.4
+# All of a turned arm suits a front along the wall, and none of it one that meets the wall.
+_WALL_SHARE = 0.45
 
 
 class Stencil(NamedTuple):
@@ -86,7 +88,7 @@ def _along_wall(
                 dot, squared = i * dx + j * dy + k * dz, i * i + j * j + k * k
                 if dot > 0 and dot * dot > best * squared and node_at[x + i, y + j, z + k] >= 0:
                     best = dot * dot / squared
-                    found = (i, j, k, best / squared)
+                    found = (i, j, k, _WALL_SHARE * best / squared)
     return found
 
 
@@ -113,5 +115,5 @@ def _arms(
                 dx, dy, dz, share = _along_wall(node_at, x, y, z, dx, dy, dz)
             near[node, arm] = node_at[x + dx, y + dy, z + dz]
             far[node, arm] = node_at[x + 2 * dx, y + 2 * dy, z + 2 * dz]
-            weight[node, arm] = size * share
+            weight[node, arm] = abs(size) * share
     return near, far, weight
