@@ -1,19 +1,27 @@
-"""The two volume conductors, each as one matrix from transmembrane potentials to electrodes."""
+"""The three volume conductors, each as one matrix from transmembrane potentials to electrodes."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import ndimage
 from scipy.spatial.distance import cdist
 
-from forward.anatomy.grid import FACES, neighbours
 from forward.anatomy.heart import Heart
+from forward.errors import InputError
 from forward.torso.atlas import Torso
-from forward.torso.bem import dipole_gradients, epicardial_transfer
+from forward.torso.bem import epicardial_transfer
+from forward.torso.conductivity import COMPOUND, MYOCARDIUM, Fibrous
+from forward.torso.dipole import DipoleSolution, solve_dipoles
+from forward.torso.finite_difference import TORSO_SPACING_MM, Progress, VolumeConductor
 from forward.torso.mesh import Mesh, spread_directions, triangulate
+from forward.torso.organs import torso_volume
+from forward.torso.placement import place_electrodes
+from forward.torso.sources import make_sources
 
-CONDUCTIVITY_RATIO = 0.7
-"""Intracellular over torso conductivity. It only scales the ECG, and is set for normal sizes."""
+Electrodes = Mapping[str, ArrayLike] | None
+"""Positions by name in LPS mm, on the skin or inside the body. None is the torso's own."""
 
 BIDOMAIN_RATIO = 0.15
 """The paper's λ, intracellular over extracellular. It is not given, and is set likewise."""
@@ -30,31 +38,83 @@ class LeadField:
         electrodes: The k names.
         matrix: (k, n) mV at the electrode per mV of transmembrane potential at the node.
         gradient: (k, n, 3) ∇Z in the heart frame, in 1/mm²: the reading for a unit current
-            dipole at unit conductivity. None for the epicardial conductor, which has no dipoles.
+            dipole, times the body's conductivity. None for the epicardial conductor, which has
+            no dipoles.
+        source: The tensor G of the dipoles -G ∇V_m, in mS/cm; None likewise.
+        solution: What the `dipole` conductor keeps in order to move the heart cheaply.
     """
 
     electrodes: tuple[str, ...]
     matrix: np.ndarray
     gradient: np.ndarray | None = None
+    source: Fibrous | None = None
+    solution: DipoleSolution | None = field(default=None, repr=False)
+
+    def with_sources(self, heart: Heart, source: Fibrous | None = None) -> "LeadField":
+        """The same field with the fibres of `heart`, and optionally another `source` tensor."""
+        gradient, own = self._dipole_parts()
+        source = source or own
+        return replace(self, matrix=make_sources(heart, source).matrix(gradient), source=source)
+
+    def node_signals(self, heart: Heart, potential_mv: np.ndarray) -> np.ndarray:
+        """(k, n) mV from each node's dipole at one instant, given `potential_mv` (n,).
+
+        The sum over a region is that region's share, and over all nodes it is `matrix` times
+        the potential.
+        """
+        gradient, source = self._dipole_parts()
+        return np.einsum("knd,nd->kn", gradient, make_sources(heart, source).dipoles(potential_mv))
+
+    def region_matrix(self, heart: Heart, region: np.ndarray) -> np.ndarray:
+        """(k, n) as `matrix`, for only the dipoles where the mask `region` (n,) is true.
+
+        Masking `matrix` itself would add false sources along the region's border.
+        """
+        gradient, source = self._dipole_parts()
+        return make_sources(heart, source).matrix(gradient * region[:, None])
+
+    def _dipole_parts(self) -> tuple[np.ndarray, Fibrous]:
+        if self.gradient is None or self.source is None:
+            raise InputError(
+                "The epicardial conductor has no sources inside the muscle. Use --conductor "
+                "dipole or lead-field."
+            )
+        return self.gradient, self.source
 
 
-def dipole_lead_field(heart: Heart, torso: Torso) -> LeadField:
-    """Isotropic dipoles -σ_i ∇V_m throughout the muscle, in a homogeneous torso."""
-    body = Mesh(heart.from_patient(torso.surface.vertices), torso.surface.triangles)
-    gradient = dipole_gradients(body, torso.transfer, heart.points)
-    matrix = np.zeros(gradient.shape[:2], dtype=np.float32)
-    # Each link between two nodes carries one dipole, and no current crosses a wall.
-    for axis, ahead in enumerate(neighbours(heart.voxels, FACES[::2])):
-        tails = np.flatnonzero(ahead >= 0)
-        heads = ahead[tails]
-        for row, component in zip(matrix, np.ascontiguousarray(gradient[..., axis]), strict=True):
-            link = (component[tails] + component[heads]) / 2
-            row[tails] += link
-            row[heads] -= link
-    return LeadField(torso.electrodes, CONDUCTIVITY_RATIO * heart.spacing_mm**2 * matrix, gradient)
+def from_gradient(
+    heart: Heart, electrodes: tuple[str, ...], gradient: np.ndarray, source: Fibrous
+) -> LeadField:
+    """The lead field of dipoles with the tensor `source`, seen through `gradient` (k, n, 3)."""
+    return LeadField(electrodes, make_sources(heart, source).matrix(gradient), gradient, source)
 
 
-def epicardial_lead_field(heart: Heart, torso: Torso) -> LeadField:
+def dipole_lead_field(
+    heart: Heart, torso: Torso, electrodes: Electrodes = None, progress: Progress | None = None
+) -> LeadField:
+    """Dipoles of compound anisotropy, in boundary elements for muscle, lungs and blood."""
+    placed = place_electrodes(torso, electrodes)
+    solution = solve_dipoles(heart, torso, placed)
+    return replace(from_gradient(heart, placed.names, solution.gradient, COMPOUND), solution=solution)
+
+
+def finite_difference_lead_field(
+    heart: Heart,
+    torso: Torso,
+    electrodes: Electrodes = None,
+    progress: Progress | None = None,
+    spacing_mm: float = TORSO_SPACING_MM,
+) -> LeadField:
+    """The bidomain heart in an anisotropic torso, on a grid of `spacing_mm` away from the heart."""
+    placed = place_electrodes(torso, electrodes)
+    conductor = VolumeConductor(heart, torso_volume(heart, torso), spacing_mm)
+    gradient = conductor.gradients(placed.positions, placed.terminal, progress)
+    return from_gradient(heart, placed.names, gradient, MYOCARDIUM.intracellular)
+
+
+def epicardial_lead_field(
+    heart: Heart, torso: Torso, electrodes: Electrodes = None, progress: Progress | None = None
+) -> LeadField:
     """Equations 2 and 3 of Zettinig et al. 2013: φ_e on the epicardium, projected to the skin.
 
     φ_e is λ/(1 + λ) times the mean potential less the local one. The mean is the same at every
@@ -62,7 +122,13 @@ def epicardial_lead_field(heart: Heart, torso: Torso) -> LeadField:
     """
     body = Mesh(heart.from_patient(torso.surface.vertices), torso.surface.triangles)
     epicardium = _closed_epicardium(heart)
-    transfer = epicardial_transfer(body, epicardium, torso.readings)
+    placed = place_electrodes(torso, electrodes)
+    if placed.inside.any():
+        raise InputError(
+            f"Electrode {placed.names[placed.inside.argmax()]} is inside the body, where the "
+            "epicardial conductor has no potential. Use --conductor dipole or lead-field."
+        )
+    transfer = epicardial_transfer(body, epicardium, placed.readings)
     # A vertex averages the outermost nodes around it. Point samples would alias the thin front
     # into a jagged ECG. The long tails of the weights also span the lid over the cavities.
     outermost = heart.envelope[tuple(heart.voxels.T)] > -heart.spacing_mm
@@ -71,10 +137,14 @@ def epicardial_lead_field(heart: Heart, torso: Torso) -> LeadField:
     weights /= weights.sum(axis=1, keepdims=True)
     matrix = np.zeros((len(transfer), heart.nodes), dtype=np.float32)
     matrix[:, outermost] = -BIDOMAIN_RATIO / (1 + BIDOMAIN_RATIO) * transfer @ weights
-    return LeadField(torso.electrodes, matrix)
+    return LeadField(placed.names, matrix)
 
 
-CONDUCTORS = {"dipole": dipole_lead_field, "epicardial": epicardial_lead_field}
+CONDUCTORS: dict[str, Callable[..., LeadField]] = {
+    "dipole": dipole_lead_field,
+    "epicardial": epicardial_lead_field,
+    "lead-field": finite_difference_lead_field,
+}
 
 
 def _closed_epicardium(heart: Heart) -> Mesh:

@@ -1,0 +1,56 @@
+"""The current dipoles -G ∇V_m of the muscle, one at each node, and what electrodes see of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from forward.anatomy.grid import neighbours
+from forward.anatomy.heart import Heart
+from forward.torso.conductivity import BODY, Fibrous
+
+
+@dataclass(frozen=True, eq=False)
+class Sources:
+    """The dipoles of one heart with one source `tensor`, in mS/cm.
+
+    Attributes:
+        slopes: (3n, n) from the nodes' potentials to each voxel's volume times ∇V_m, in mm².
+    """
+
+    slopes: sparse.csr_matrix
+    fibres: np.ndarray
+    tensor: Fibrous
+
+    def dipoles(self, potential_mv: np.ndarray) -> np.ndarray:
+        """(n, 3) moments in the heart frame over the body's conductivity, in mV mm²."""
+        return self.tensor.apply(self.fibres, (self.slopes @ potential_mv).reshape(-1, 3)) / -BODY
+
+    def matrix(self, gradient: np.ndarray) -> np.ndarray:
+        """(k, n) from potentials to the sum over nodes of `gradient` (k, n, 3) · dipole."""
+        matrix = np.empty(gradient.shape[:2], dtype=np.float32)
+        for row, field in zip(matrix, gradient, strict=True):
+            row[:] = self.tensor.apply(self.fibres, field).ravel() @ self.slopes
+        return matrix / np.float32(-BODY)
+
+
+def make_sources(heart: Heart, tensor: Fibrous) -> Sources:
+    """Central differences inside the muscle, and no current through its walls.
+
+    Half of a voxel lies beyond its outermost link. There the potential keeps its slope along
+    the wall and has none across it. Dropping that half altogether would tilt the gradient on
+    every step of an oblique wall, and a strong anisotropy turns a tilt into a false dipole.
+    """
+    own, other = np.arange(heart.nodes), neighbours(heart.voxels).T
+    ends = np.where(other < 0, own[:, None], other).reshape(-1, 3, 2)
+    weights = np.tile(np.float32([0.5, -0.5]) * np.float32(heart.spacing_mm**2), 3 * heart.nodes)
+    starts = np.arange(0, ends.size + 1, 2)
+    linked = sparse.csr_matrix((weights, ends.ravel(), starts), shape=(3 * len(own), len(own)))
+
+    missing = (other < 0).reshape(-1, 3, 2).mean(axis=2)
+    one_sided = np.where(missing == 0.5, 2.0, 1.0)
+    along_wall = np.eye(3) - heart.normals[:, :, None] * heart.normals[:, None]
+    blocks = np.eye(3) + missing[:, :, None] * along_wall * one_sided[:, None]
+    completed = sparse.bsr_matrix((blocks.astype(np.float32), own, np.arange(len(own) + 1))).tocsr()
+    completed.eliminate_zeros()
+    return Sources(completed @ linked, heart.fibres.astype(np.float32), tensor)
