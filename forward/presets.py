@@ -7,6 +7,7 @@ import numpy as np
 
 from forward.errors import InputError
 from forward.tissue.relaxation import Scheme
+from forward.torso.conductivity import POTSE, ROBERTS_SCHER, Myocardium
 
 Diffusivities = tuple[float, float, float]
 """cMyo, cLV and cRV in mm²/s."""
@@ -35,6 +36,11 @@ class Preset:
     logarithmic: bool
     scouts: tuple[Diffusivities, Diffusivities, Diffusivities]
 
+    @property
+    def myocardium(self) -> Myocardium:
+        """The conductivities of the muscle, for the two conductors that have any."""
+        return _MYOCARDIA[self.name]
+
     def to_scale(self, diffusivity: np.ndarray) -> np.ndarray:
         """From mm²/s to the scale on which diffusivities are sampled and regressed."""
         return np.log(diffusivity) if self.logarithmic else diffusivity
@@ -43,6 +49,8 @@ class Preset:
         """The inverse of `to_scale`."""
         return np.exp(values) if self.logarithmic else values
 
+
+_MYOCARDIA = {"clinical": ROBERTS_SCHER, "paper": POTSE}
 
 PRESETS = {
     "clinical": Preset(

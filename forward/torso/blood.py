@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from forward.anatomy.grid import unit
 from forward.anatomy.heart import Heart
-from forward.torso.geometry import neighbour_mean
+from forward.torso.geometry import neighbour_mean, smooth_normals
 from forward.torso.integrals import double_layer
 from forward.torso.mesh import Mesh
 
@@ -34,8 +34,9 @@ def blood_surfaces(heart: Heart) -> dict[str, Mesh]:
     side[tuple(heart.voxels.T)] = heart.depth_mm.argmin(axis=1)
     side = side[tuple(nearest)]
     # Where the cavities meet above the septum, a gap is opened between them.
+    beyond = np.maximum(distance, 2 * heart.spacing_mm)
     fields = {
-        name: np.where(ndimage.binary_dilation(side != own), np.abs(distance), distance)
+        name: np.where(ndimage.binary_dilation(side != own), beyond, distance)
         for own, name in enumerate(("LV blood", "RV blood"))
     }
     for inset_mm in (0.0, 1.0, 2.0, 3.0):
@@ -83,11 +84,14 @@ def _mesh(field: np.ndarray, heart: Heart) -> Mesh:
     net = _voxel_surface(pieces == np.bincount(pieces[filled]).argmax())
 
     voxels, mean = start + step * net.vertices, neighbour_mean(net)
-    for _ in range(6):
+    for _ in range(8):
         voxels = (voxels + mean @ voxels) / 2
+        normals = smooth_normals(Mesh(voxels, net.triangles))
         rises = [sample(voxels + shift) - sample(voxels - shift) for shift in np.eye(3)]
-        reach = (sample(voxels) / heart.spacing_mm).clip(-step / 2, step / 2)
-        voxels -= reach[:, None] * unit(np.column_stack(rises))
+        # Where the cavity is thinner than an edge, the nearest wall may be the opposite one.
+        facing = np.sum(unit(np.column_stack(rises)) * normals, axis=1).clip(min=0)
+        reach = (facing * sample(voxels) / heart.spacing_mm).clip(-step / 2, step / 2)
+        voxels -= reach[:, None] * normals
     return Mesh(heart.origin_mm + heart.spacing_mm * voxels, _shorter_diagonals(net, voxels))
 
 

@@ -1,4 +1,4 @@
-"""The conductivities of the torso's tissues, in mS/cm (Potse 2018, table 1)."""
+"""The conductivities of the torso's tissues, in mS/cm. Beyond the heart they are Potse's (2018)."""
 
 import math
 from dataclasses import dataclass
@@ -35,30 +35,27 @@ class Fibrous(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Bidomain:
-    """The myocardium's two domains."""
+class Myocardium:
+    """The conductivities of the muscle's two domains, and the one source that stands for both.
 
-    intracellular: Fibrous = Fibrous(3.0, 0.3)
-    extracellular: Fibrous = Fibrous(3.0, 1.2)
+    Attributes:
+        compound: The dipoles' tensor where the muscle conducts like the rest of the body (Potse
+            et al. 2009, equation 5). `experiments/torso_default.py` fits it.
+    """
+
+    intracellular: Fibrous
+    extracellular: Fibrous
+    compound: Fibrous
 
     @property
     def bulk(self) -> Fibrous:
-        """Both together, as the rest of the body sees them."""
+        """Both domains together, as the rest of the body sees them."""
         inner, outer = self.intracellular, self.extracellular
         return Fibrous(inner.along + outer.along, inner.across + outer.across)
 
 
-MYOCARDIUM = Bidomain()
+POTSE = Myocardium(Fibrous(3.0, 0.3), Fibrous(3.0, 1.2), compound=Fibrous(2.47, 0.387))
+"""The values of both papers. They give about half the voltage of a real QRS complex."""
 
-
-def compound(ratio: float, factor: float) -> Fibrous:
-    """The source tensor f_T G(R_c σ_iT, σ_iT) of Potse et al. 2009, equation 5.
-
-    A `ratio` R_c of 1 is isotropic, and 10 is the intracellular anisotropy alone.
-    """
-    across = factor * MYOCARDIUM.intracellular.across
-    return Fibrous(ratio * across, across)
-
-
-COMPOUND = compound(5.8, 1.36)
-"""The `dipole` conductor's sources, as fitted by `experiments/torso_default.py`."""
+ROBERTS_SCHER = Myocardium(Fibrous(3.4, 0.6), Fibrous(1.2, 0.8), compound=Fibrous(2.82, 0.799))
+"""As measured in the dog's ventricle by Roberts and Scher (1982). They give real voltages."""

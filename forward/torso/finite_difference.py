@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
-from forward.torso.conductivity import BODY, MYOCARDIUM, Bidomain
+from forward.torso.conductivity import BODY, Myocardium
 from forward.torso.elements import CORNERS, TISSUES, make_elements
 from forward.torso.sources import make_sources
 from forward.torso.volume import Tissue, TorsoVolume
@@ -41,8 +41,8 @@ class VolumeConductor:
         self,
         heart: Heart,
         volume: TorsoVolume,
+        myocardium: Myocardium,
         spacing_mm: float = TORSO_SPACING_MM,
-        myocardium: Bidomain = MYOCARDIUM,
         tissues: Mapping[Tissue, tuple[float, float]] = TISSUES,
     ) -> None:
         import pyamg
@@ -74,7 +74,7 @@ class VolumeConductor:
         self._multigrid = pyamg.smoothed_aggregation_solver(
             self._matrix,
             strength=("symmetric", {"theta": 0.02}),
-            smooth=("jacobi", {"weighting": "local"}),
+            smooth=("jacobi", {"omega": 1.25}),
             presmoother=("gauss_seidel", {"sweep": "forward"}),
             postsmoother=("gauss_seidel", {"sweep": "backward"}),
             improve_candidates=None,
@@ -91,21 +91,27 @@ class VolumeConductor:
             (start, KDTree(self._centres[start:stop], balanced_tree=False))
             for start, stop in ((0, len(large.cells)), (len(large.cells), None))
         ]
-        slopes = np.tile((2 * CORNERS.T - 1) / (4 * small.size_mm), (heart.nodes, 1))
-        muscle = small_corners[: heart.nodes].repeat(3, axis=0)
-        self._slopes = _rows_of_eight(slopes, muscle, len(small_keys)) @ to_small
+        self._slopes = _slopes(small_corners[: heart.nodes], small.size_mm, to_small)
 
     def gradients(
-        self, electrodes: np.ndarray, terminal: np.ndarray, progress: Progress | None = None
+        self,
+        electrodes: np.ndarray,
+        terminal: np.ndarray,
+        progress: Progress | None = None,
+        voxels: np.ndarray | None = None,
     ) -> np.ndarray:
-        """(k, n, 3) `LeadField.gradient` of `electrodes` (k, 3) against the mean of `terminal`."""
+        """(k, n, 3) `LeadField.gradient` of `electrodes` (k, 3) against the mean of `terminal`.
+
+        It is at the heart's nodes, or at other `voxels` (n, 3) of its grid.
+        """
+        slopes = self._slopes if voxels is None else self._slopes_at(voxels)
         reference = np.asarray(self._interpolation(terminal).mean(axis=0)).ravel()
-        gradient = np.empty((len(electrodes), self._heart.nodes, 3), dtype=np.float32)
+        gradient = np.empty((len(electrodes), slopes.shape[0] // 3, 3), dtype=np.float32)
         for done, reading in enumerate(self._interpolation(electrodes)):
             if progress:
                 progress(done, len(electrodes))
             field = self._solve(reading.toarray().ravel() - reference)
-            gradient[done] = (self._slopes @ field).reshape(-1, 3)
+            gradient[done] = (slopes @ field).reshape(-1, 3)
         if progress:
             progress(len(electrodes), len(electrodes))
         return gradient
@@ -119,6 +125,12 @@ class VolumeConductor:
         """
         field = self._solve(self._sources.dipoles(transmembrane_mv).ravel() @ self._slopes)
         return self._interpolation(points) @ field - (self._interpolation(terminal) @ field).mean()
+
+    def _slopes_at(self, voxels: np.ndarray) -> sparse.csr_matrix:
+        heart, lowest = self._heart, voxels.min(axis=0)
+        keys, corners, _ = _number_corners(voxels - lowest)
+        points = heart.origin_mm + heart.spacing_mm * (_from_keys(keys) + lowest - 0.5)
+        return _slopes(corners, heart.spacing_mm, self._interpolation(heart.to_patient(points)))
 
     def _solve(self, currents: np.ndarray) -> np.ndarray:
         preconditioner = LinearOperator(self._matrix.shape, self._cycle, dtype=float)
@@ -180,6 +192,12 @@ def _from_keys(keys: np.ndarray) -> np.ndarray:
 def _trilinear(places: np.ndarray) -> np.ndarray:
     """(p, 8) weights of a unit cube's corners at `places` (p, 3)."""
     return np.where(CORNERS, places[:, None], 1 - places[:, None]).prod(axis=2)
+
+
+def _slopes(corners: np.ndarray, size_mm: float, values: sparse.csr_matrix) -> sparse.csr_matrix:
+    """(3e, unknowns) the gradient in cubes whose `corners` (e, 8) are rows of `values`."""
+    weights = np.tile((2 * CORNERS.T - 1) / (4 * size_mm), (len(corners), 1))
+    return _rows_of_eight(weights, corners.repeat(3, axis=0), values.shape[0]) @ values
 
 
 def _rows_of_eight(values: np.ndarray, columns: np.ndarray, width: int) -> sparse.csr_matrix:

@@ -12,7 +12,7 @@ from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.bem import epicardial_transfer
-from forward.torso.conductivity import COMPOUND, MYOCARDIUM, Fibrous
+from forward.torso.conductivity import Fibrous, Myocardium
 from forward.torso.dipole import DipoleSolution, solve_dipoles
 from forward.torso.finite_difference import TORSO_SPACING_MM, Progress, VolumeConductor
 from forward.torso.mesh import Mesh, spread_directions, triangulate
@@ -90,35 +90,37 @@ def from_gradient(
 
 
 def dipole_lead_field(
-    heart: Heart, torso: Torso, electrodes: Electrodes = None, progress: Progress | None = None
+    heart: Heart, torso: Torso, myocardium: Myocardium, electrodes: Electrodes = None, progress: Progress | None = None
 ) -> LeadField:
     """Dipoles of compound anisotropy, in boundary elements for muscle, lungs and blood."""
     placed = place_electrodes(torso, electrodes)
     solution = solve_dipoles(heart, torso, placed)
-    return replace(from_gradient(heart, placed.names, solution.gradient, COMPOUND), solution=solution)
+    lead_field = from_gradient(heart, placed.names, solution.gradient, myocardium.compound)
+    return replace(lead_field, solution=solution)
 
 
 def finite_difference_lead_field(
     heart: Heart,
     torso: Torso,
+    myocardium: Myocardium,
     electrodes: Electrodes = None,
     progress: Progress | None = None,
     spacing_mm: float = TORSO_SPACING_MM,
 ) -> LeadField:
     """The bidomain heart in an anisotropic torso, on a grid of `spacing_mm` away from the heart."""
     placed = place_electrodes(torso, electrodes)
-    conductor = VolumeConductor(heart, torso_volume(heart, torso), spacing_mm)
+    conductor = VolumeConductor(heart, torso_volume(heart, torso), myocardium, spacing_mm)
     gradient = conductor.gradients(placed.positions, placed.terminal, progress)
-    return from_gradient(heart, placed.names, gradient, MYOCARDIUM.intracellular)
+    return from_gradient(heart, placed.names, gradient, myocardium.intracellular)
 
 
 def epicardial_lead_field(
-    heart: Heart, torso: Torso, electrodes: Electrodes = None, progress: Progress | None = None
+    heart: Heart, torso: Torso, myocardium: Myocardium, electrodes: Electrodes = None, progress: Progress | None = None
 ) -> LeadField:
     """Equations 2 and 3 of Zettinig et al. 2013: φ_e on the epicardium, projected to the skin.
 
     φ_e is λ/(1 + λ) times the mean potential less the local one. The mean is the same at every
-    electrode, so it drops out of every lead.
+    electrode, so it drops out of every lead. The paper's λ takes the place of `myocardium`.
     """
     body = Mesh(heart.from_patient(torso.surface.vertices), torso.surface.triangles)
     epicardium = _closed_epicardium(heart)

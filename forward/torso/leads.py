@@ -1,4 +1,4 @@
-"""The twelve standard leads, and the array that holds an ECG."""
+"""The twelve standard leads and Frank's three, and the array that holds an ECG."""
 
 from collections.abc import Sequence
 
@@ -7,6 +7,12 @@ import xarray as xr
 
 LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 ELECTRODES = ("RA", "LA", "LL", "RL", "V1", "V2", "V3", "V4", "V5", "V6")
+
+_FRANK = (
+    {"A": 0.610, "C": 0.171, "I": -0.781},
+    {"F": 0.655, "M": 0.345, "H": -1.0},
+    {"A": 0.133, "M": 0.736, "I": -0.264, "E": -0.374, "C": -0.231},
+)
 
 
 def make_ecg(
@@ -30,3 +36,11 @@ def lead_weights(electrodes: Sequence[str]) -> np.ndarray:
     goldberger = [right - (left + foot) / 2, left - (right + foot) / 2, foot - (right + left) / 2]
     wilson = [potential[name] - (right + left + foot) / 3 for name in LEADS[6:]]
     return np.array(einthoven + goldberger + wilson)
+
+
+def frank_weights(electrodes: Sequence[str]) -> np.ndarray:
+    """The matrix (3, electrodes) of Frank's X (leftwards), Y (down) and Z (backwards)."""
+    weights = np.zeros((3, len(electrodes)))
+    for row, lead in zip(weights, _FRANK, strict=True):
+        row[[electrodes.index(f"Frank {name}") for name in lead]] = list(lead.values())
+    return weights

@@ -25,12 +25,12 @@ _CHEST_MM = np.array([172.0, 116.0])
 _WALL_CENTRE = np.array([20.0, -35.0, -20.0])
 # The origin of a lung's rays, then the middle and half-size of its superellipsoid.
 _LUNGS = {
-    "right lung": ((-88.0, 20.0, 35.0), (-82.0, 8.0, 35.0), (62.0, 84.0, 100.0)),
-    "left lung": ((98.0, 42.0, 35.0), (86.0, 12.0, 28.0), (58.0, 80.0, 107.0)),
+    "right lung": ((-70.0, 5.0, 55.0), (-70.0, 2.0, 55.0), (61.0, 88.0, 88.0)),
+    "left lung": ((78.0, 18.0, 72.0), (72.0, 2.0, 56.0), (63.0, 88.0, 90.0)),
 }
-_LUNG_SQUARENESS = 2.5
+_LUNG_SQUARENESS = 2.7
 _RIBS_MM = 8.0
-_LUNG_GAP_MM, _WALL_GAP_MM = 8.0, 4.0
+_LUNG_GAP_MM, _WALL_GAP_MM = 7.0, 4.0
 _THINNEST_LUNG_MM = 12.0
 
 _BLUNTNESS_MM = 130.0

@@ -54,3 +54,17 @@ def make_sources(heart: Heart, tensor: Fibrous) -> Sources:
     completed = sparse.bsr_matrix((blocks.astype(np.float32), own, np.arange(len(own) + 1))).tocsr()
     completed.eliminate_zeros()
     return Sources(completed @ linked, heart.fibres.astype(np.float32), tensor)
+
+
+def fit_tensor(
+    along: np.ndarray, across: np.ndarray, reference: np.ndarray, ratio: float | None = None
+) -> Fibrous:
+    """The source tensor whose signals are closest to `reference`, optionally of a fixed `ratio`.
+
+    `along` and `across` are the same signals from the tensors (1, 0) and (0, 1). Signals are
+    linear in the tensor, so least squares replaces the grid search of Potse et al. 2009. Their
+    R_c is the result's along / across, and their f_T is across / σ_iT.
+    """
+    basis = np.eye(2) if ratio is None else np.array([[ratio], [1.0]])
+    columns = np.column_stack([along.ravel(), across.ravel()]) @ basis
+    return Fibrous(*(basis @ np.linalg.lstsq(columns, reference.ravel())[0]).tolist())
