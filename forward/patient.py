@@ -1,22 +1,32 @@
 """A heart in its torso, prepared once for any number of beats."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
+import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from forward.anatomy.cohort import make_heart
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.presets import Preset, get_preset
-from forward.tissue.conduction import Site
+from forward.tissue.conduction import Conduction, Site
+from forward.tissue.lattice import Lattice
 from forward.tissue.pacing import durrer_sites, septal_sites
 from forward.torso.atlas import Torso
-from forward.torso.lead_field import CONDUCTORS, LeadField
+from forward.torso.dipole import DipoleSolution, solve_dipoles
+from forward.torso.finite_difference import Progress
+from forward.torso.labelled import LabelledTorso
+from forward.torso.lead_field import CONDUCTORS, LeadField, volume_conductor
+from forward.torso.leads import make_ecg
 from forward.torso.mesh import Mesh
+from forward.torso.placement import place_electrodes
 from forward.torso.registration import place_heart
 
 _PACING = {"durrer": durrer_sites, "septum": septal_sites}
+_TORSO_SPACINGS_MM = (1.0, 15.0)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,18 +40,27 @@ class Patient:
     conductor: str
     sites: tuple[Site, ...]
     warnings: tuple[str, ...]
+    _unmoved: "Patient | None" = None
 
     def __repr__(self) -> str:
         return f"Patient({self.heart}, {self.preset.name} preset, {self.conductor} conductor)"
+
+    @cached_property
+    def _dipoles(self) -> DipoleSolution:
+        """The boundary elements that `move_heart` starts from."""
+        placed = place_electrodes(self.torso)
+        return solve_dipoles(self.heart, self.torso, placed, self.lead_field.gradient)
 
 
 def make_patient(
     heart: Heart | None = None,
     *,
     electrodes: Mapping[str, ArrayLike] | None = None,
-    torso: Mesh | None = None,
+    torso: Mesh | LabelledTorso | None = None,
     preset: str = "clinical",
     conductor: str | None = None,
+    torso_spacing_mm: float | None = None,
+    progress: Progress | None = None,
 ) -> Patient:
     """Put a heart in a torso and compute its lead field.
 
@@ -49,28 +68,131 @@ def make_patient(
         heart: By default, the built-in heart.
         electrodes: Positions by name in LPS mm, in the frame of the heart's image. Without a
             `torso`, the atlas is fitted to them.
-        torso: The patient's own skin, from `read_torso`. By default, the atlas.
+        torso: The patient's own skin, from `read_torso`, or tissues, from
+            `read_labelled_torso`. By default, the atlas.
         preset: `clinical` or `paper`.
-        conductor: `dipole` or `epicardial`; by default, the preset's.
+        conductor: `dipole`, `lead-field` or `epicardial`; by default, the preset's.
+        torso_spacing_mm: Of the `lead-field` conductor's grid away from the heart.
+        progress: Called with the number of its solves that are done, and their total.
     """
     settings = get_preset(preset)
     conductor = conductor or settings.conductor
     if conductor not in CONDUCTORS:
         raise InputError(f"There is no conductor {conductor!r}. Choose {' or '.join(CONDUCTORS)}.")
+    _check_torso_spacing(torso_spacing_mm, conductor)
     heart = make_heart() if heart is None else heart
     warnings = list(heart.warnings)
-    heart, body = place_heart(heart, electrodes, warnings, torso)
-    return assemble_patient(heart, body, settings, conductor, tuple(warnings))
+    skin = torso.skin if isinstance(torso, LabelledTorso) else torso
+    heart, body = place_heart(heart, electrodes, warnings, skin)
+    if isinstance(torso, LabelledTorso) and conductor == "lead-field":
+        body = replace(body, volume=torso.tissues(heart, body, warnings))
+    elif isinstance(torso, LabelledTorso):
+        warnings.append(
+            f"The {conductor} conductor takes only the skin from the torso's labels. "
+            "--conductor lead-field uses its organs too."
+        )
+    if torso_spacing_mm is not None:
+        body = replace(body, spacing_mm=torso_spacing_mm)
+    return assemble_patient(heart, body, settings, conductor, tuple(warnings), progress)
 
 
 def assemble_patient(
-    heart: Heart, torso: Torso, preset: Preset, conductor: str, warnings: tuple[str, ...] = ()
+    heart: Heart,
+    torso: Torso,
+    preset: Preset,
+    conductor: str,
+    warnings: tuple[str, ...] = (),
+    progress: Progress | None = None,
 ) -> Patient:
     """The patient whose heart already lies in `torso`."""
-    lead_field, sites = CONDUCTORS[conductor](heart, torso), pacing_sites(heart, preset)
+    lead_field = CONDUCTORS[conductor](heart, torso, preset.myocardium, progress=progress)
+    sites = pacing_sites(heart, preset)
     return Patient(heart, torso, lead_field, preset, conductor, sites, warnings)
 
 
 def pacing_sites(heart: Heart, preset: Preset) -> tuple[Site, ...]:
     """Where `preset` starts the activation of `heart`."""
     return _PACING[preset.pacing](heart)
+
+
+def move_heart(
+    patient: Patient, pose: np.ndarray | None = None, fibre_angle_deg: float | None = None
+) -> Patient:
+    """The patient with the heart at another `pose` (4, 4), with other fibres, or both.
+
+    The sites move with the heart. The `dipole` conductor is updated from its first solution, so
+    repeated moves add no error. The other conductors are built again.
+    """
+    heart, torso, lead_field = patient.heart, patient.torso, patient.lead_field
+    unmoved = patient._unmoved or patient
+    if fibre_angle_deg is not None:
+        heart = heart.with_fibre_angle(fibre_angle_deg)
+    if pose is not None:
+        heart = replace(heart, pose=_rigid(pose))
+    if patient.conductor != "dipole":
+        lead_field = CONDUCTORS[patient.conductor](heart, torso, patient.preset.myocardium)
+    elif np.array_equal(heart.pose, patient.heart.pose):
+        lead_field = lead_field.with_sources(heart)
+    else:
+        gradient = unmoved._dipoles.moved(heart.pose)
+        lead_field = replace(lead_field, gradient=gradient).with_sources(heart)
+    places = patient.heart.from_patient(np.array([site.position_mm for site in patient.sites]))
+    sites = tuple(
+        replace(site, position_mm=tuple(place))
+        for site, place in zip(patient.sites, heart.to_patient(places).tolist(), strict=True)
+    )
+    return replace(patient, heart=heart, lead_field=lead_field, sites=sites, _unmoved=unmoved)
+
+
+def lead_field_at(
+    patient: Patient, electrodes: Mapping[str, ArrayLike], progress: Progress | None = None
+) -> LeadField:
+    """The patient's lead field for any named positions in LPS mm, on the skin or inside it.
+
+    Each is read against the patient's own Wilson terminal.
+    """
+    build = CONDUCTORS[patient.conductor]
+    return build(patient.heart, patient.torso, patient.preset.myocardium, electrodes, progress)
+
+
+def record(patient: Patient, lead_field: LeadField, conduction: Conduction) -> xr.DataArray:
+    """One beat as `lead_field` sees it: (electrode as `lead`, time) in mV, at 1 kHz from 0."""
+    lattice = Lattice(patient.heart, lead_field.matrix, patient.preset.scheme)
+    (beat,) = lattice.run([replace(conduction, sites=tuple(conduction.sites) or patient.sites)])
+    signals = beat.potentials_mv
+    return make_ecg(signals, np.arange(signals.shape[1]), lead_field.electrodes)
+
+
+def potential_map(patient: Patient, transmembrane_mv: ArrayLike, points: ArrayLike) -> np.ndarray:
+    """(..., p) mV against Wilson's terminal at `points` (p, 3) in LPS, by finite differences.
+
+    Each instant of `transmembrane_mv` (..., n) takes one solve, whatever the patient's own
+    conductor. Inside the muscle, the potential is the extracellular one.
+    """
+    instants, points = np.asarray(transmembrane_mv, float), np.asarray(points, float)
+    if instants.shape[-1:] != (patient.heart.nodes,) or not np.isfinite(instants).all():
+        raise InputError(f"Give a finite potential for each of the {patient.heart.nodes:,} nodes.")
+    if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
+        raise InputError("The points are not rows of three numbers. Give x, y and z in LPS mm.")
+    conductor = volume_conductor(patient.heart, patient.torso, patient.preset.myocardium)
+    terminal = place_electrodes(patient.torso).terminal
+    return np.apply_along_axis(conductor.potentials, -1, instants, points, terminal)
+
+
+def _rigid(pose: np.ndarray) -> np.ndarray:
+    pose = np.array(pose, dtype=float)
+    if pose.shape == (4, 4) and np.isfinite(pose).all():
+        turn = pose[:3, :3]
+        if np.allclose(turn @ turn.T, np.eye(3), atol=1e-4) and np.linalg.det(turn) > 0:
+            return pose
+    raise InputError("The pose is not a rotation and a shift. Give a rigid 4 × 4 transform.")
+
+
+def _check_torso_spacing(spacing_mm: float | None, conductor: str) -> None:
+    low, high = _TORSO_SPACINGS_MM
+    if spacing_mm is not None and conductor != "lead-field":
+        raise InputError("--torso-spacing is for --conductor lead-field. Give both, or neither.")
+    if spacing_mm is not None and not low <= spacing_mm <= high:
+        raise InputError(
+            f"A torso grid of {spacing_mm:g} mm cannot be used. Give {low:g} to {high:g}."
+        )

@@ -13,6 +13,9 @@ from forward.errors import InputError
 from forward.patient import Patient, make_patient
 from forward.patient_cache import cached_patient
 from forward.torso.electrodes import read_electrodes
+from forward.torso.finite_difference import Progress
+from forward.torso.labelled import LabelledTorso, is_label_map, read_labelled_torso
+from forward.torso.mesh import Mesh
 from forward.torso.surface import read_torso
 
 
@@ -28,20 +31,25 @@ def prepare_patient(
     electrodes: str | Path | None = None,
     electrode_order: Sequence[str] | None = None,
     torso: str | Path | None = None,
+    torso_labels: Mapping[str, Sequence[int]] | None = None,
+    torso_spacing_mm: float | None = None,
     preset: str = "clinical",
     conductor: str | None = None,
+    progress: Progress | None = None,
 ) -> Patient:
     """Read a patient's files and make the patient, or take the same one from the cache.
 
     The arguments are those of `read_heart`, `read_electrodes` and `make_patient`, with paths for
-    `heart` (by default the built-in one), `electrodes` and `torso`.
+    `heart` (by default the built-in one), `electrodes` and `torso`. That is a skin surface, or
+    a NIfTI label map whose `torso_labels` are those of `read_labelled_torso`.
     """
     # Every argument is part of the key, but a file counts by its content and not by its path.
-    settings = dict(locals())
+    settings = dict(locals()) | {"progress": None}
+    labelled = torso is not None and is_label_map(torso)
     files = {
         "heart": [] if heart is None else heart_files(Path(heart)),
         "electrodes": [] if electrodes is None else [Path(electrodes)],
-        "torso": [] if torso is None else mesh_files(Path(torso)),
+        "torso": [] if torso is None else [Path(torso)] if labelled else mesh_files(Path(torso)),
     }
     settings |= {name: settings[name] and len(paths) for name, paths in files.items()}
 
@@ -54,19 +62,31 @@ def prepare_patient(
         raise InputError(f"--{next(iter(reading))} describes a file. Give it with --heart.")
     if electrodes is None and electrode_order is not None:
         raise InputError("--electrode-order describes a file. Give it with --electrodes.")
+    if torso_labels is not None and not labelled:
+        raise InputError("--torso-labels describes a label map. Give one with --torso.")
 
     def build() -> Patient:
         notes: list[str] = []
         places = None
         if electrodes is not None:
             places = read_electrodes(electrodes, order=electrode_order, warnings=notes)
-        skin = None if torso is None else read_torso(torso, notes)
+        body: Mesh | LabelledTorso | None = None
+        if torso is not None and labelled:
+            body = read_labelled_torso(torso, torso_labels, notes)
+        elif torso is not None:
+            body = read_torso(torso, notes)
         if heart is None:
             anatomy = make_heart(spacing_mm=spacing_mm)
         else:
             anatomy = read_heart(heart, spacing_mm=spacing_mm, **reading)
         patient = make_patient(
-            anatomy, electrodes=places, torso=skin, preset=preset, conductor=conductor
+            anatomy,
+            electrodes=places,
+            torso=body,
+            preset=preset,
+            conductor=conductor,
+            torso_spacing_mm=torso_spacing_mm,
+            progress=progress,
         )
         return replace(patient, warnings=(*notes, *patient.warnings))
 

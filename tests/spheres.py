@@ -5,6 +5,7 @@ as r^ν with ν(ν + 1) = n(n + 1) σ_t/σ_r. Potential and radial current are c
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -14,6 +15,7 @@ from forward.anatomy.heart import Heart
 from forward.torso.blood import blood_surfaces, clear_of_blood
 from forward.torso.compartments import Body, Compartment
 from forward.torso.conductivity import Fibrous, Myocardium
+from forward.torso.elements import TISSUES
 from forward.torso.finite_difference import VolumeConductor
 from forward.torso.mesh import Mesh, spread_directions, triangulate
 from forward.torso.volume import Tissue, rasterise
@@ -35,9 +37,8 @@ def errors(computed, exact):
     """Relative difference in shape, and in size, along the first axis."""
     computed, exact = computed - computed.mean(axis=0), exact - exact.mean(axis=0)
     sizes = np.linalg.norm(computed, axis=0), np.linalg.norm(exact, axis=0)
-    return np.linalg.norm(computed / sizes[0] - exact / sizes[1], axis=0), abs(
-        sizes[0] / sizes[1] - 1
-    )
+    shape = np.linalg.norm(computed / sizes[0] - exact / sizes[1], axis=0)
+    return shape, abs(sizes[0] / sizes[1] - 1)
 
 
 def front(directions):
@@ -95,9 +96,7 @@ class Layers:
         return legendre.legval(unit(electrodes) @ POLE, np.append(0, terms))
 
 
-ISOTROPIC = Layers(
-    ((BLOOD_MM, 6, 6), (CORE_MM, 2, 2), (LUNG_MM, 0.5, 0.5), (SKIN_MM, 1.25, 1.25))
-)
+ISOTROPIC = Layers(((BLOOD_MM, 6, 6), (CORE_MM, 2, 2), (LUNG_MM, 0.5, 0.5), (SKIN_MM, 1.25, 1.25)))
 ANISOTROPIC = Layers(
     (
         (BLOOD_MM, 6, 6),
@@ -162,6 +161,16 @@ def boundary_gradients(body, heart, every=30):
 
 def finite_differences(heart, spacing_mm):
     """The `ANISOTROPIC` layers."""
+    return VolumeConductor(heart, _volume(), ANISOTROPIC_HEART, spacing_mm)
+
+
+def isotropic_finite_differences(heart, source):
+    """The `ISOTROPIC` layers, with `source` as the intracellular conductivity."""
+    myocardium = Myocardium(source, Fibrous(2 - source.along, 2 - source.across), source)
+    return VolumeConductor(heart, _volume(), myocardium, 3, TISSUES | {Tissue.MUSCLE: (1.25, 1.25)})
+
+
+@cache
+def _volume():
     layers = ((SKIN_MM, Tissue.MUSCLE), (LUNG_MM, Tissue.LUNG), (CORE_MM, Tissue.BODY))
-    volume = rasterise([(sphere(radius, 4000), tissue) for radius, tissue in layers])
-    return VolumeConductor(heart, volume, ANISOTROPIC_HEART, spacing_mm)
+    return rasterise([(sphere(radius, 4000), tissue) for radius, tissue in layers])

@@ -1,41 +1,35 @@
-"""Both boundary-element conductors against the analytic solutions for spheres."""
+"""The three conductors against analytic spheres, OpenMEEG and ECGSIM."""
 
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import reference_torsos
+import spheres
 from scipy.special import eval_legendre
+from spheres import sphere
 
+from forward import InputError
 from forward.anatomy.grid import unit
-from forward.torso import lead_field
+from forward.torso import finite_difference, lead_field
 from forward.torso.atlas import Torso
-from forward.torso.bem import body_transfer, dipole_gradients, epicardial_transfer
-from forward.torso.integrals import layer_matrices
-from forward.torso.mesh import Mesh, spread_directions, triangulate
+from forward.torso.bem import epicardial_transfer
+from forward.torso.compartments import Body, Compartment
+from forward.torso.conductivity import POTSE, Fibrous
+from forward.torso.integrals import double_layer, layer_matrices
+from forward.torso.mesh import Mesh, spread_directions
+from forward.torso.sources import make_sources
 
 BODY_MM, HEART_MM = 120.0, 50.0
-
-
-def sphere(radius, count):
-    directions = spread_directions(count)
-    return Mesh(radius * directions, triangulate(directions))
-
-
 BODY = sphere(BODY_MM, 900)
 LESS_MEAN = np.eye(900) - 1 / 900
+ON_SKIN = spheres.SKIN_MM * spread_directions(100)
 
 
-def errors(computed, exact):
-    """Relative difference in shape, and in size."""
-    computed, exact = computed - computed.mean(), exact - exact.mean()
-    size = np.linalg.norm(computed) / np.linalg.norm(exact)
-    return np.linalg.norm(unit(computed) - unit(exact)), abs(size - 1)
-
-
-def assert_close(computed, exact):
-    shape, size = errors(computed, exact)
-    assert shape < 0.02
-    assert size < 0.03
+def assert_close(computed, exact, shape=0.02, size=0.03):
+    errors = spheres.errors(computed, exact)
+    assert errors[0].max() < shape
+    assert errors[1].max() < size
 
 
 def dipole_in_sphere(points, position, moment):
@@ -59,10 +53,17 @@ def test_layer_integrals_of_a_sphere():
     np.testing.assert_allclose(single.sum(axis=1), [BODY_MM, BODY_MM**2 / 200], rtol=0.01)
 
 
+def test_lumping_far_triangles_barely_changes_the_double_layer():
+    points = np.vstack([BODY.vertices[::50], 0.97 * BODY.vertices[::50], [[0, 0, 130.0]]])
+    exact = layer_matrices(points, BODY)[0]
+    assert np.abs(double_layer(points, BODY) - exact).sum(axis=1).max() < 0.02
+
+
 @pytest.mark.parametrize("eccentricity", [0.0, 0.4, 0.8])
 def test_dipoles_in_a_sphere(eccentricity):
     position = eccentricity * BODY_MM * unit(np.array([1.0, 2, -0.5]))
-    gradients = dipole_gradients(BODY, body_transfer(BODY, LESS_MEAN), position[None])
+    body = Body([Compartment("skin", BODY, 2.0)])
+    gradients = body.gradients(body.charges(LESS_MEAN), position[None])
     for moment in np.eye(3):
         assert_close(gradients[:, 0] @ moment, dipole_in_sphere(BODY.vertices, position, moment))
 
@@ -96,23 +97,105 @@ def ball():
     return heart, Torso(surface, ("RA", "LA", "LL", *map(str, range(27))))
 
 
-def test_the_dipole_lead_field_of_a_uniformly_polarised_ball(ball):
-    heart, torso = ball
-    slope = np.array([0.3, -0.5, 0.8])
-    computed = lead_field.dipole_lead_field(heart, torso).matrix @ (heart.points @ slope)
-    moment = -lead_field.CONDUCTIVITY_RATIO * slope * 4 / 3 * np.pi * HEART_MM**3
-    assert_close(computed, dipole_in_sphere(torso.positions, np.zeros(3), moment))
-
-
 def test_the_epicardial_lead_field_of_a_uniformly_polarised_ball(ball):
     heart, torso = ball
     slope = np.array([0.3, -0.5, 0.8])
-    computed = lead_field.epicardial_lead_field(heart, torso).matrix @ (heart.points @ slope)
+    computed = lead_field.epicardial_lead_field(heart, torso, POTSE).matrix @ (heart.points @ slope)
     share = lead_field.BIDOMAIN_RATIO / (1 + lead_field.BIDOMAIN_RATIO)
     assert_close(computed, -share * shell_gain(1) * torso.positions @ slope * HEART_MM / BODY_MM)
 
 
-@pytest.mark.parametrize("conductor", lead_field.CONDUCTORS.values())
-def test_a_heart_at_one_potential_gives_no_signal(coarse_patient, conductor):
-    matrix = conductor(coarse_patient.heart, coarse_patient.torso).matrix.astype(float)
-    assert np.abs(matrix.sum(axis=1)).max() < 1e-5 * np.abs(matrix).sum(axis=1).min()
+def test_the_series_for_layers_is_franks_closed_form_without_them(monkeypatch):
+    monkeypatch.setattr(spheres, "SKIN_MM", BODY_MM)
+    position, moment = np.array([20.0, -35, 10]), np.array([0.3, -0.5, 0.8])
+    series = spheres.Layers(((30, 2, 2), (BODY_MM, 2, 2))).gradients(BODY.vertices, position[None])
+    exact = dipole_in_sphere(BODY.vertices, position, moment)
+    np.testing.assert_allclose(series[:, 0] @ moment, exact, atol=1e-6 * exact.max())
+
+
+@pytest.fixture(scope="module")
+def layered():
+    heart = spheres.shell_heart(1.5)
+    body = spheres.boundary_elements(heart)
+    return heart, body, *spheres.boundary_gradients(body, heart)
+
+
+def test_boundary_elements_for_dipoles_in_a_layered_sphere(layered):
+    heart, _, electrodes, gradient = layered
+    nodes = np.flatnonzero(heart.depth_mm[:, 0] > 3)[::150]
+    assert_close(gradient[:, nodes], spheres.ISOTROPIC.gradients(electrodes, heart.points[nodes]))
+
+
+@pytest.mark.parametrize("radial", [0.3, 15.0])
+def test_boundary_elements_for_a_front_in_a_layered_sphere(layered, radial):
+    """The front has no radial slope, so no steps of the wall may make it feel that conductivity."""
+    heart, _, electrodes, gradient = layered
+    matrix = make_sources(heart, Fibrous(radial, 1.5)).matrix(gradient)
+    exact = spheres.ISOTROPIC.front_potentials(electrodes, 1.5)
+    assert_close(matrix @ spheres.front(heart.normals), exact)
+
+
+def test_finite_differences_converge_in_an_anisotropic_layered_sphere():
+    exact, errors = spheres.ANISOTROPIC.front_potentials(ON_SKIN, 1.5), []
+    for heart_mm, torso_mm in ((4, 12), (3, 6), (2, 4)):
+        heart = spheres.shell_heart(heart_mm)
+        conductor = spheres.finite_differences(heart, torso_mm)
+        computed = conductor.potentials(spheres.front(heart.normals), ON_SKIN, ON_SKIN)
+        errors.append(spheres.errors(computed, exact))
+    assert (np.diff(errors, axis=0) < 0).all()
+    assert (np.array(errors[1:]) < [0.03, 0.05]).all()
+
+
+def test_both_volume_conductors_agree_inside_the_body(layered):
+    heart, body, _, _ = layered
+    points = np.array([[0, 0, 5.0], [0, 44, 0], [30, 0, -54], [-80, 0, 10]])
+    weights, direct = body.interior_readings(points)
+    gradient = body.gradients(body.charges(weights - weights[-1]), heart.points)
+    own = reference_torsos.unbounded_gradients(points, heart.points) * direct[:, None, None]
+    tensor, front = Fibrous(1.5, 1.5), spheres.front(heart.normals)
+    boundary = make_sources(heart, tensor).matrix(gradient + own - own[-1]) @ front
+    volume = spheres.isotropic_finite_differences(heart, tensor).potentials(
+        front, points, points[-1:]
+    )
+    np.testing.assert_allclose(boundary, volume, rtol=0.05, atol=1e-6)
+
+
+def test_a_solve_that_does_not_converge_is_an_error(monkeypatch):
+    heart = spheres.shell_heart(4)
+    monkeypatch.setattr(finite_difference, "_MOST_ITERATIONS", 2)
+    with pytest.raises(InputError, match="did not converge"):
+        spheres.finite_differences(heart, 12).gradients(ON_SKIN[:1], ON_SKIN[-1:])
+
+
+@pytest.mark.parametrize(
+    ("shift", "names"),
+    [(45, "lung crosses that of the blood"), (-100, "skin crosses that of the lung")],
+)
+def test_crossing_surfaces_are_an_error(shift, names):
+    small = sphere(30, 100)
+    lung = Mesh(small.vertices + np.array([shift, 0, 0]), small.triangles)
+    parts = [("skin", BODY, 2), ("lung", lung, 0.5), ("blood", small, 6)]
+    with pytest.raises(InputError, match=names):
+        Body([Compartment(*part) for part in parts])
+
+
+def test_separate_organs_against_openmeeg():
+    pytest.importorskip("openmeeg")
+
+    def organ(centre, radii, count):
+        mesh = sphere(1.0, count)
+        return Mesh(centre + mesh.vertices * radii, mesh.triangles)
+
+    parts = [
+        Compartment("skin", organ(0, (130, 120, 130), 260), 2.0),
+        Compartment("lung", organ((-50, 0, 10), (35, 50, 60), 110), 0.5),
+        Compartment("blood", organ((40, -10, 0), (25, 25, 35), 110), 6.0),
+    ]
+    # A skin this coarse only suits deep dipoles. experiments/torso_references.py has the atlas.
+    points = np.array([[0, -10, 0], [20, -15, -45], [30, 25, 20.0]])
+    assert_close(*reference_torsos.ours_and_openmeegs(Body(parts), points))
+
+
+def test_the_leads_of_ecgsim(data, tmp_path):
+    correlations = reference_torsos.ecgsim_correlations(data, tmp_path, spacing_mm=2.0)
+    assert correlations["isotropic"].mean() > 0.9

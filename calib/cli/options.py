@@ -1,5 +1,6 @@
 """The options that several commands share, and what they turn into."""
 
+import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import wraps
@@ -72,28 +73,38 @@ class PatientOptions:
     electrode_order: Annotated[
         str | None, _flag("RA,LA,...", "For rows with no names. Default: judged by their places.")
     ] = None
-    torso: Annotated[Path | None, _flag("FILE", "A closed skin surface. Default: the atlas.")] = (
-        None
-    )
+    torso: Annotated[
+        Path | None, _flag("FILE", "A closed skin surface or a label map. Default: the atlas.")
+    ] = None
+    torso_labels: Annotated[
+        str | None, _flag("lung=2+3,...", "Also blood and muscle. Default: lungs, by their place.")
+    ] = None
+    torso_spacing: Annotated[
+        float | None, _flag("MM", "Of the lead-field conductor's grid. Default: 6.")
+    ] = None
     spacing: Annotated[float | None, _flag("MM", "Of the grid. Default: 1.5.")] = None
     preset: Preset = None
-    conductor: Annotated[str | None, _flag("dipole|epicardial", "Default: the preset's.")] = None
+    conductor: Annotated[
+        str | None, _flag("dipole|lead-field|epicardial", "Default: the preset's.")
+    ] = None
 
     @property
     def arguments(self) -> dict[str, Any]:
         """The flags that were given, as keywords for `prepare_patient`."""
         values = vars(self) | {
             "labels": _parse_labels(self.labels),
+            "torso_labels": _parse_torso_labels(self.torso_labels),
             "electrode_order": self.electrode_order and self.electrode_order.split(","),
         }
         values["spacing_mm"] = values.pop("spacing")
+        values["torso_spacing_mm"] = values.pop("torso_spacing")
         return {name: value for name, value in values.items() if value is not None}
 
     def load(self) -> "forward.Patient":
         """The patient that the flags describe, from the cache if it is there."""
         from forward.preparation import prepare_patient
 
-        return prepare_patient(**self.arguments)
+        return prepare_patient(**self.arguments, progress=_show_solves)
 
 
 DEFAULT_PATIENT = PatientOptions()
@@ -145,3 +156,22 @@ def _parse_labels(text: str | None) -> dict[str, int] | None:
         raise forward.InputError(
             f"--labels cannot be {text!r}. Write it like lv=3,myo=2,rv=1."
         ) from None
+
+
+def _parse_torso_labels(text: str | None) -> dict[str, list[int]] | None:
+    if text is None:
+        return None
+    roles: dict[str, list[int]] = {}
+    try:
+        for role, values in (part.split("=") for part in text.split(",")):
+            roles.setdefault(role.strip().lower(), []).extend(map(int, values.split("+")))
+    except ValueError:
+        raise forward.InputError(
+            f"--torso-labels cannot be {text!r}. Write it like lung=2+3,blood=4,muscle=5."
+        ) from None
+    return roles
+
+
+def _show_solves(done: int, total: int) -> None:
+    # Plain lines, because the command may already have a spinner on the terminal.
+    print(f"Torso solves: {done} of {total}", file=sys.stderr, flush=True)

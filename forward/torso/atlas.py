@@ -4,15 +4,14 @@ The atlas is in LPS mm, with its origin in the middle of the thorax at the level
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from forward.anatomy.frame import TYPICAL_AXES
 from forward.anatomy.grid import unit
-from forward.torso.bem import body_transfer
 from forward.torso.leads import ELECTRODES
 from forward.torso.mesh import Mesh, spread_directions, triangulate
+from forward.torso.volume import TorsoVolume
 
 RAY_CENTRE = np.array([15.0, -15.0, -25.0])
 """The skin is meshed by rays from here, which makes it finest over the heart."""
@@ -21,6 +20,8 @@ HEART_LANDMARKS = np.array([35.0, -34.0, -21.0]) + (
     np.array([[-8, 0, -50], [-8, 0, 36], [-8, 0, 0], [32, 0, 7]]) @ TYPICAL_AXES.T
 )
 """(4, 3) as `Heart.landmarks`, for a normal heart."""
+
+TORSO_SPACING_MM = 6.0
 
 _VERTICES = 900
 _MIDDLE = np.array([0.0, 0.0, -85.0])
@@ -46,10 +47,18 @@ _NEAR_ELECTRODES = {
 
 @dataclass(frozen=True, eq=False)
 class Torso:
-    """The skin in LPS mm. Its first vertices are the `electrodes`, in that order."""
+    """The body round a heart, in LPS mm.
+
+    Attributes:
+        surface: The skin. Its first vertices are the `electrodes`, in that order.
+        volume: The patient's own tissues, which finite differences use instead of the atlas's.
+        spacing_mm: Of the finite-difference grid away from the heart.
+    """
 
     surface: Mesh
     electrodes: tuple[str, ...] = ELECTRODES
+    volume: TorsoVolume | None = None
+    spacing_mm: float = TORSO_SPACING_MM
 
     @property
     def positions(self) -> np.ndarray:
@@ -57,15 +66,15 @@ class Torso:
         return self.surface.vertices[: len(self.electrodes)]
 
     @property
+    def places(self) -> dict[str, np.ndarray]:
+        """The `positions` by name."""
+        return dict(zip(self.electrodes, self.positions, strict=True))
+
+    @property
     def readings(self) -> np.ndarray:
         """(electrodes, vertices) each electrode less Wilson's central terminal."""
         rows = np.eye(len(self.electrodes), len(self.surface.vertices))
         return rows - rows[[self.electrodes.index(name) for name in ("RA", "LA", "LL")]].mean(0)
-
-    @cached_property
-    def transfer(self) -> np.ndarray:
-        """The `body_transfer` to the readings, which does not depend on the heart."""
-        return body_transfer(self.surface, self.readings)
 
 
 def skin_radius(directions: np.ndarray) -> np.ndarray:

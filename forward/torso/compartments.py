@@ -16,6 +16,7 @@ from forward.errors import InputError
 from forward.torso.conductivity import BODY
 from forward.torso.integrals import SOFTENING_MM2, add_near_fields, double_layer
 from forward.torso.mesh import Mesh
+from forward.torso.surface import place
 
 _POINTS_PER_BLOCK = 64
 _TOLERANCE = 3e-3
@@ -113,11 +114,11 @@ class Body:
             within[inner, outer] = inner != outer and inside.all()
             if inner != outer and not inside.all() and (inside.any() or outer == 0):
                 stray = inside if outer and inside.mean() < 0.5 else ~inside
-                x, y, z = parts[inner].surface.vertices[stray][0]
+                where = place(parts[inner].surface.vertices[stray][0])
                 raise InputError(
                     f"The surface of the {parts[inner].name} crosses that of the "
-                    f"{parts[outer].name} near ({x:.0f}, {y:.0f}, {z:.0f}) mm. Check that the "
-                    "heart, the torso and the electrodes are in one frame and in mm."
+                    f"{parts[outer].name} near {where}. Check that the heart, "
+                    "the torso and the electrodes are in one frame and in mm."
                 )
         conductivities = np.array([part.conductivity for part in parts])
         around = conductivities[(within * (1 + within.sum(axis=1))).argmax(axis=1)]

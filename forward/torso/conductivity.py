@@ -54,8 +54,8 @@ class Myocardium:
         return Fibrous(inner.along + outer.along, inner.across + outer.across)
 
 
-POTSE = Myocardium(Fibrous(3.0, 0.3), Fibrous(3.0, 1.2), compound=Fibrous(2.47, 0.387))
+POTSE = Myocardium(Fibrous(3.0, 0.3), Fibrous(3.0, 1.2), compound=Fibrous(2.56, 0.377))
 """The values of both papers. They give about half the voltage of a real QRS complex."""
 
-ROBERTS_SCHER = Myocardium(Fibrous(3.4, 0.6), Fibrous(1.2, 0.8), compound=Fibrous(2.82, 0.799))
+ROBERTS_SCHER = Myocardium(Fibrous(3.4, 0.6), Fibrous(1.2, 0.8), compound=Fibrous(2.92, 0.784))
 """As measured in the dog's ventricle by Roberts and Scher (1982). They give real voltages."""

@@ -1,13 +1,14 @@
 """The lead fields of a heart among the atlas's organs, and how they change when it moves."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
 from forward.anatomy.heart import Heart
+from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.blood import blood_surfaces, clear_of_blood
 from forward.torso.compartments import Body, Compartment, point_gradients
@@ -15,6 +16,7 @@ from forward.torso.conductivity import BLOOD, BODY, EXTENDED_MUSCLE, LUNG
 from forward.torso.mesh import Mesh
 from forward.torso.organs import epicardial_points, extended_skin, fit_organs
 from forward.torso.placement import Placed
+from forward.torso.surface import place
 
 _SAMPLE_MM = 4.5
 
@@ -75,21 +77,40 @@ class DipoleSolution:
         return points[chosen], self.gradient[:, chosen], spread
 
 
-def solve_dipoles(heart: Heart, torso: Torso, placed: Placed) -> DipoleSolution:
-    """Solve for the skin, the muscle layer, both lungs and the blood of both ventricles."""
+def solve_dipoles(
+    heart: Heart, torso: Torso, placed: Placed, gradient: np.ndarray | None = None
+) -> DipoleSolution:
+    """Solve for the skin, the muscle layer, both lungs and the blood of both ventricles.
+
+    Giving the `gradient`, if it is known from an earlier solution, halves the work.
+    """
+    attached, body = _boundary_elements(heart, torso)
+    points = attached.points if gradient is None else attached.points[:1]
+    charges, found = _solve(body, placed, heart.pose, points)
+    gradient = found if gradient is None else gradient
+    return DipoleSolution(torso, placed, attached, heart.pose, body, charges, gradient)
+
+
+@lru_cache(maxsize=1)
+def _boundary_elements(heart: Heart, torso: Torso) -> tuple[_Attached, Body]:
+    """Kept, since a new patient is often moved or given more electrodes next."""
     attached = _Attached(
         blood_surfaces(heart),
         epicardial_points(heart),
         clear_of_blood(heart),
         heart.depth_mm.min(axis=1),
     )
-    body = Body(_compartments(torso, attached, heart.pose))
-    charges, gradient = _solve(body, placed, heart.pose, attached.points)
-    return DipoleSolution(torso, placed, attached, heart.pose, body, charges, gradient)
+    return attached, Body(_compartments(torso, attached, heart.pose))
 
 
 def _compartments(torso: Torso, attached: _Attached, pose: np.ndarray) -> list[Compartment]:
-    organs = fit_organs(torso, _transform(pose, attached.epicardium))
+    epicardium = _transform(pose, attached.epicardium)
+    if (depth := torso.surface.depth_of(epicardium)[0]).min() < 0:
+        raise InputError(
+            f"The heart crosses the skin at {place(epicardium[depth.argmin()])}. Move it further "
+            "into the chest."
+        )
+    organs = fit_organs(torso, epicardium)
     return [
         Compartment("skin", extended_skin(torso), EXTENDED_MUSCLE),
         Compartment("chest wall", organs.pop("chest wall"), BODY),

@@ -90,8 +90,10 @@ def make_elements(
     """
     small_mm, large_mm = heart.spacing_mm, ratio * heart.spacing_mm
     to_volume = np.linalg.inv(volume.affine) @ heart.pose
-    skin = np.argwhere((volume.tissues > 0) & ~ndimage.binary_erosion(volume.tissues > 0))
+    # Every fourth voxel outlines the body to within 4 voxels, which the margin allows for.
+    skin = 4 * np.argwhere(volume.tissues[::4, ::4, ::4])
     skin = heart.from_patient(skin @ volume.affine[:3, :3].T + volume.affine[:3, 3])
+    margin = 3 + int(4 * np.linalg.norm(volume.affine[:3, :3]) / large_mm)
     body_mm3 = np.count_nonzero(volume.tissues) * abs(np.linalg.det(volume.affine))
     if (count := body_mm3 / large_mm**3 + np.count_nonzero(heart.envelope < 0)) > MOST_ELEMENTS:
         raise InputError(
@@ -108,9 +110,9 @@ def make_elements(
             f"The heart crosses the skin: {in_air:.1%} of it is outside the torso. Check that "
             "both are in one frame and in mm."
         )
-    first = np.floor((skin.min(axis=0) - heart.origin_mm) / large_mm).astype(int) - 3
+    first = np.floor((skin.min(axis=0) - heart.origin_mm) / large_mm).astype(int) - margin
     origin = heart.origin_mm - small_mm / 2 + large_mm * first
-    shape = tuple(np.ceil((skin.max(axis=0) - origin) / large_mm).astype(int) + 3)
+    shape = tuple(np.ceil((skin.max(axis=0) - origin) / large_mm).astype(int) + margin)
 
     # Each large element is sampled at a few points, about 2 mm apart.
     across = int(np.clip(round(large_mm / 2), 2, 3))

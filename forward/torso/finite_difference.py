@@ -18,9 +18,8 @@ from forward.errors import InputError
 from forward.torso.conductivity import BODY, Myocardium
 from forward.torso.elements import CORNERS, TISSUES, make_elements
 from forward.torso.sources import make_sources
+from forward.torso.surface import place
 from forward.torso.volume import Tissue, TorsoVolume
-
-TORSO_SPACING_MM = 6.0
 
 Progress = Callable[[int, int], None]
 """Called with the number of solves that are done, and their total."""
@@ -42,13 +41,11 @@ class VolumeConductor:
         heart: Heart,
         volume: TorsoVolume,
         myocardium: Myocardium,
-        spacing_mm: float = TORSO_SPACING_MM,
+        spacing_mm: float,
         tissues: Mapping[Tissue, tuple[float, float]] = TISSUES,
     ) -> None:
         import pyamg
 
-        if not 0 < spacing_mm <= 20:
-            raise InputError(f"A torso grid of {spacing_mm:g} mm cannot be used. Give up to 20.")
         ratio = max(round(spacing_mm / heart.spacing_mm), 1)
         self._heart, self._sources = heart, make_sources(heart, myocardium.intracellular)
         self._origin, large, small = make_elements(heart, volume, ratio, myocardium.bulk, tissues)
@@ -83,7 +80,9 @@ class VolumeConductor:
         for level in self._multigrid.levels[:-1]:
             level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
 
-        self._sizes = np.repeat([large.size_mm, small.size_mm], [len(large.cells), len(small.cells)])
+        self._sizes = np.repeat(
+            [large.size_mm, small.size_mm], [len(large.cells), len(small.cells)]
+        )
         self._centres = self._sizes[:, None] * (np.vstack([large.cells, small.cells]) + 0.5)
         self._corners = np.vstack([large_corners, self.unknowns + small_corners])
         self._to_corners = sparse.vstack([sparse.identity(self.unknowns), to_small], format="csr")
@@ -107,13 +106,11 @@ class VolumeConductor:
         slopes = self._slopes if voxels is None else self._slopes_at(voxels)
         reference = np.asarray(self._interpolation(terminal).mean(axis=0)).ravel()
         gradient = np.empty((len(electrodes), slopes.shape[0] // 3, 3), dtype=np.float32)
-        for done, reading in enumerate(self._interpolation(electrodes)):
-            if progress:
-                progress(done, len(electrodes))
+        for index, reading in enumerate(self._interpolation(electrodes)):
             field = self._solve(reading.toarray().ravel() - reference)
-            gradient[done] = (slopes @ field).reshape(-1, 3)
-        if progress:
-            progress(len(electrodes), len(electrodes))
+            gradient[index] = (slopes @ field).reshape(-1, 3)
+            if progress:
+                progress(index + 1, len(electrodes))
         return gradient
 
     def potentials(
@@ -165,9 +162,8 @@ class VolumeConductor:
         misses = self._sizes[nearest] * np.linalg.norm(local - local.clip(-0.5, 0.5), axis=2)
         better = misses.argmin(axis=0), np.arange(len(points))
         for index in np.flatnonzero(misses[better] > _FURTHEST_OFF_MM):
-            x, y, z = points[index]
             raise InputError(
-                f"The point ({x:.0f}, {y:.0f}, {z:.0f}) is {misses[better][index]:.0f} mm off the "
+                f"The point {place(points[index])} is {misses[better][index]:.0f} mm off the "
                 "body. Give positions in the torso's frame, LPS in mm."
             )
         weights = _trilinear(local[better].clip(-0.5, 0.5) + 0.5)

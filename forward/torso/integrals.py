@@ -170,7 +170,11 @@ def _describe_faces(vertices: np.ndarray, triangles: np.ndarray, near_edges: flo
 
 @njit(inline="always")
 def _view(
-    point: np.ndarray, corners: np.ndarray, lengths: np.ndarray, relative: np.ndarray, of: np.ndarray
+    point: np.ndarray,
+    corners: np.ndarray,
+    lengths: np.ndarray,
+    relative: np.ndarray,
+    of: np.ndarray,
 ) -> float:
     """A triangle's solid angle. `relative` gets its corners as seen from `point`, and `of`
     (2, 3) their distances and the integral of 1/|r| along each edge."""

@@ -1,7 +1,7 @@
 """The three volume conductors, each as one matrix from transmembrane potentials to electrodes."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +13,8 @@ from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.bem import epicardial_transfer
 from forward.torso.conductivity import Fibrous, Myocardium
-from forward.torso.dipole import DipoleSolution, solve_dipoles
-from forward.torso.finite_difference import TORSO_SPACING_MM, Progress, VolumeConductor
+from forward.torso.dipole import solve_dipoles
+from forward.torso.finite_difference import Progress, VolumeConductor
 from forward.torso.mesh import Mesh, spread_directions, triangulate
 from forward.torso.organs import torso_volume
 from forward.torso.placement import place_electrodes
@@ -41,14 +41,12 @@ class LeadField:
             dipole, times the body's conductivity. None for the epicardial conductor, which has
             no dipoles.
         source: The tensor G of the dipoles -G ∇V_m, in mS/cm; None likewise.
-        solution: What the `dipole` conductor keeps in order to move the heart cheaply.
     """
 
     electrodes: tuple[str, ...]
     matrix: np.ndarray
     gradient: np.ndarray | None = None
     source: Fibrous | None = None
-    solution: DipoleSolution | None = field(default=None, repr=False)
 
     def with_sources(self, heart: Heart, source: Fibrous | None = None) -> "LeadField":
         """The same field with the fibres of `heart`, and optionally another `source` tensor."""
@@ -90,13 +88,22 @@ def from_gradient(
 
 
 def dipole_lead_field(
-    heart: Heart, torso: Torso, myocardium: Myocardium, electrodes: Electrodes = None, progress: Progress | None = None
+    heart: Heart,
+    torso: Torso,
+    myocardium: Myocardium,
+    electrodes: Electrodes = None,
+    progress: Progress | None = None,
 ) -> LeadField:
     """Dipoles of compound anisotropy, in boundary elements for muscle, lungs and blood."""
     placed = place_electrodes(torso, electrodes)
     solution = solve_dipoles(heart, torso, placed)
-    lead_field = from_gradient(heart, placed.names, solution.gradient, myocardium.compound)
-    return replace(lead_field, solution=solution)
+    return from_gradient(heart, placed.names, solution.gradient, myocardium.compound)
+
+
+def volume_conductor(heart: Heart, torso: Torso, myocardium: Myocardium) -> VolumeConductor:
+    """The finite-difference model of the torso's own tissues, or else of the atlas's."""
+    volume = torso.volume or torso_volume(heart, torso)
+    return VolumeConductor(heart, volume, myocardium, torso.spacing_mm)
 
 
 def finite_difference_lead_field(
@@ -105,17 +112,22 @@ def finite_difference_lead_field(
     myocardium: Myocardium,
     electrodes: Electrodes = None,
     progress: Progress | None = None,
-    spacing_mm: float = TORSO_SPACING_MM,
 ) -> LeadField:
-    """The bidomain heart in an anisotropic torso, on a grid of `spacing_mm` away from the heart."""
+    """The bidomain heart in an anisotropic torso, with one solve for each electrode."""
     placed = place_electrodes(torso, electrodes)
-    conductor = VolumeConductor(heart, torso_volume(heart, torso), myocardium, spacing_mm)
+    if progress:
+        progress(0, len(placed.names))
+    conductor = volume_conductor(heart, torso, myocardium)
     gradient = conductor.gradients(placed.positions, placed.terminal, progress)
     return from_gradient(heart, placed.names, gradient, myocardium.intracellular)
 
 
 def epicardial_lead_field(
-    heart: Heart, torso: Torso, myocardium: Myocardium, electrodes: Electrodes = None, progress: Progress | None = None
+    heart: Heart,
+    torso: Torso,
+    myocardium: Myocardium,
+    electrodes: Electrodes = None,
+    progress: Progress | None = None,
 ) -> LeadField:
     """Equations 2 and 3 of Zettinig et al. 2013: φ_e on the epicardium, projected to the skin.
 

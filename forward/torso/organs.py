@@ -22,6 +22,7 @@ _WALL_VERTICES, _LUNG_VERTICES = 400, 150
 
 # In a chest of this half-width and half-depth, from its middle at the level of V1 and V2.
 _CHEST_MM = np.array([172.0, 116.0])
+_LEAST_HEADROOM_MM = 160.0
 _WALL_CENTRE = np.array([20.0, -35.0, -20.0])
 # The origin of a lung's rays, then the middle and half-size of its superellipsoid.
 _LUNGS = {
@@ -59,7 +60,7 @@ class _Star:
 @lru_cache(maxsize=4)
 def chest_frame(torso: Torso) -> tuple[np.ndarray, np.ndarray]:
     """The middle (3,) of the thorax at the level of V1 and V2, and its size (3,) in atlases."""
-    place = dict(zip(torso.electrodes, torso.positions, strict=True))
+    place = torso.places
     middle = (place["V1"] + place["V2"]) / 2
     middle[1] = place["V6"][1]
     half_size = np.empty(2)
@@ -70,8 +71,10 @@ def chest_frame(torso: Torso) -> tuple[np.ndarray, np.ndarray]:
         middle[axis] += (ahead - behind) / 2
         half_size[axis] = (ahead + behind) / 2
     scale = half_size / _CHEST_MM
-    # Broad people are not taller in proportion.
-    return middle, np.append(scale, np.sqrt(scale.mean()))
+    # Broad people are not taller in proportion, and a scan may stop below the shoulders.
+    sides = middle + np.outer([-0.45, 0.45], [half_size[0], 0, 0])
+    headroom = cast_rays(torso.surface, sides, np.array([[0, 0, 1.0]] * 2)).min()
+    return middle, np.append(scale, min(np.sqrt(scale.mean()), headroom / _LEAST_HEADROOM_MM))
 
 
 @lru_cache(maxsize=4)
@@ -151,7 +154,9 @@ def _organs_without_heart(torso: Torso) -> tuple[_Star, dict[str, _Star]]:
     directions, triangles = _rays(_LUNG_VERTICES, 1.2)
     for name, (origin, lung_middle, half_size) in _LUNGS.items():
         steps = np.arange(0.0, 300.0, 0.5)[:, None, None] * directions / scale
-        outside = (np.abs((origin + steps - lung_middle) / half_size) ** _LUNG_SQUARENESS).sum(2) > 1
+        outside = (np.abs((origin + steps - lung_middle) / half_size) ** _LUNG_SQUARENESS).sum(
+            2
+        ) > 1
         centre = middle + scale * origin
         radii = np.minimum(0.5 * outside.argmax(axis=0), cast_rays(ribs, centre, directions))
         lung = _Star(centre, directions, triangles, radii)

@@ -63,7 +63,7 @@ def place_electrodes(torso: Torso, electrodes: Mapping[str, ArrayLike] | None = 
 
 def extra_chest_electrodes(torso: Torso) -> dict[str, np.ndarray]:
     """V7 to V9, round the back at the level of V6, and V3R and V4R, which mirror V3 and V4."""
-    place, (middle, _) = dict(zip(torso.electrodes, torso.positions, strict=True)), chest_frame(torso)
+    place, (middle, _) = torso.places, chest_frame(torso)
     found = {
         name: _round_the_chest(torso, angle_deg, place["V6"][2])
         for name, angle_deg in (("V7", 112.0), ("V8", 140.0), ("V9", 165.0))
@@ -76,10 +76,7 @@ def extra_chest_electrodes(torso: Torso) -> dict[str, np.ndarray]:
 
 def frank_electrodes(torso: Torso) -> dict[str, np.ndarray]:
     """Frank's seven: I, E, C, A and M round the fifth space, H on the neck and F on the leg."""
-    place, (middle, scale) = (
-        dict(zip(torso.electrodes, torso.positions, strict=True)),
-        chest_frame(torso),
-    )
+    place, (middle, scale) = torso.places, chest_frame(torso)
     angles_deg = {"I": -90.0, "E": 0.0, "C": 45.0, "A": 90.0, "M": 180.0}
     level = (place["V2"][2] + place["V4"][2]) / 2
     found = {name: _round_the_chest(torso, angle, level) for name, angle in angles_deg.items()}
@@ -93,7 +90,7 @@ def vest_electrodes(torso: Torso, rows: int = 12, columns: int = 21) -> dict[str
     """Rings `row.column`, from the top and from the sternum leftwards. One is at V4's level."""
     if rows < 1 or columns < 1:
         raise InputError(f"A vest cannot have {rows} rows and {columns} columns. Give 1 or more.")
-    level, (_, scale) = torso.positions[torso.electrodes.index("V4"), 2], chest_frame(torso)
+    level, (_, scale) = torso.places["V4"][2], chest_frame(torso)
     heights = level + scale[2] * (np.linspace(150, -130, rows) if rows > 1 else np.zeros(1))
     heights += level - heights[np.abs(heights - level).argmin()]
     return {

@@ -43,7 +43,7 @@ def make_sources(heart: Heart, tensor: Fibrous) -> Sources:
     """
     own, other = np.arange(heart.nodes), neighbours(heart.voxels).T
     ends = np.where(other < 0, own[:, None], other).reshape(-1, 3, 2)
-    weights = np.tile(np.float32([0.5, -0.5]) * np.float32(heart.spacing_mm**2), 3 * heart.nodes)
+    weights = np.tile(np.array([0.5, -0.5], np.float32) * heart.spacing_mm**2, 3 * heart.nodes)
     starts = np.arange(0, ends.size + 1, 2)
     linked = sparse.csr_matrix((weights, ends.ravel(), starts), shape=(3 * len(own), len(own)))
 

@@ -10,7 +10,7 @@ from numba import njit
 
 from forward.torso.mesh import Mesh
 
-_VOXEL_MM = 1.25
+_VOXEL_MM = 1.5
 
 
 class Tissue(IntEnum):

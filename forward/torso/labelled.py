@@ -1,0 +1,145 @@
+"""A patient's own torso from a label map: its skin, and which labels are which tissue."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import ConvexHull
+
+from forward.anatomy.heart import Heart
+from forward.anatomy.segmentation import RAS_TO_LPS, read_nifti
+from forward.errors import InputError
+from forward.torso.atlas import Torso
+from forward.torso.level_surface import level_surface
+from forward.torso.mesh import Mesh
+from forward.torso.organs import torso_volume
+from forward.torso.volume import Tissue, TorsoVolume
+
+_VOXEL_MM, _SKIN_EDGE_MM = 2.0, 8.0
+_SHORTEST_MM, _LONGEST_MM = 150.0, 2200.0
+_ROLES = {"lung": Tissue.LUNG, "blood": Tissue.BLOOD, "muscle": Tissue.MUSCLE}
+_SMALLEST_LOBE_ML = 100.0
+_LEAST_SOLIDITY = 0.4
+_SMALLEST_BODY_L = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class LabelledTorso:
+    """A label map on a 2 mm grid along the axes of LPS. Made by `read_labelled_torso`.
+
+    Attributes:
+        labels: (X, Y, Z), 0 outside the `body` and wherever the file leaves a hole in it.
+        roles: The labels of each tissue, if they were stated.
+    """
+
+    labels: np.ndarray
+    body: np.ndarray
+    affine: np.ndarray
+    roles: Mapping[str, Sequence[int]] | None
+
+    @cached_property
+    def skin(self) -> Mesh:
+        share = ndimage.gaussian_filter(self.body.astype(np.float32), 1.5)
+        # Near the skin, a Gaussian of σ turns a step into a slope of 1 / σ√2π.
+        mesh = level_surface((0.5 - share) * 1.5 * np.sqrt(2 * np.pi), _SKIN_EDGE_MM / _VOXEL_MM)
+        return Mesh(self.affine[:3, 3] + _VOXEL_MM * mesh.vertices, mesh.triangles)
+
+    def tissues(self, heart: Heart, torso: Torso, warnings: list[str]) -> TorsoVolume | None:
+        """The tissues in the frame of `torso`, which was fitted to `skin`.
+
+        None stands for the atlas's organs, when the map outlines the body and nothing in it.
+        """
+        turned = self.skin.distance_to(torso.positions).max() > 1.0
+        affine = RAS_TO_LPS @ self.affine if turned else self.affine
+        roles = self.roles
+        if roles is None:
+            roles = {"lung": self._lungs(torso_volume(heart, torso), affine)}
+            if not roles["lung"]:
+                warnings.append(
+                    "No label of the torso lies where lungs do, so the atlas's lungs and muscle "
+                    "were put in its skin. --torso-labels names its own."
+                )
+                return None
+            warnings.append(
+                f"The torso was read as lung={'+'.join(map(str, roles['lung']))}, and the rest as "
+                "plain body. --torso-labels overrides this, and names its blood and muscle."
+            )
+        tissues = self.body.astype(np.uint8)
+        for role, values in roles.items():
+            tissues[self.body & np.isin(self.labels, values)] = _ROLES[role]
+        return TorsoVolume(tissues, affine)
+
+    def _lungs(self, atlas: TorsoVolume, affine: np.ndarray) -> list[int]:
+        """The labels the size of a lobe or more that lie mostly within the `atlas`'s lungs."""
+        to_atlas = np.linalg.inv(atlas.affine) @ affine
+        there = ndimage.affine_transform(atlas.tissues, to_atlas, 0, self.labels.shape, order=0)
+        labels = self.labels[self.body]
+        sizes, shared = np.bincount(labels), np.bincount(labels, there[self.body] == Tissue.LUNG)
+        is_lung = (sizes * _VOXEL_MM**3 > 1e3 * _SMALLEST_LOBE_ML) & (shared > 0.4 * sizes)
+        return np.flatnonzero(is_lung).tolist()
+
+
+def is_label_map(path: str | Path) -> bool:
+    """Whether the name is that of a NIfTI image."""
+    return str(path).lower().endswith((".nii", ".nii.gz"))
+
+
+def read_labelled_torso(
+    path: str | Path,
+    labels: Mapping[str, Sequence[int]] | None = None,
+    warnings: list[str] | None = None,
+) -> LabelledTorso:
+    """Read a NIfTI label map in which everything but 0 is the body.
+
+    Args:
+        path: In the frame of the heart's image. It has the same limits of size.
+        labels: The values of `lung`, `blood` and `muscle`, the layer under the skin. Any other
+            is plain body. By default the lungs are found by their place.
+        warnings: Receives what was repaired.
+    """
+    image = read_nifti(path, [] if warnings is None else warnings)
+    corners = np.array(list(product(*((-0.5, size - 0.5) for size in image.labels.shape))))
+    corners = corners @ image.affine[:3, :3].T + image.affine[:3, 3]
+    extent = np.ptp(corners, axis=0)
+    if not (extent[0] > _SHORTEST_MM and extent.max() < _LONGEST_MM):
+        raise InputError(
+            f"{path} has labels over {' × '.join(f'{mm:.0f}' for mm in extent)} mm, which is no "
+            "torso. Label the whole chest, and check the size of the voxels."
+        )
+    affine = np.diag([_VOXEL_MM, _VOXEL_MM, _VOXEL_MM, 1.0])
+    affine[:3, 3] = corners.min(axis=0) - 5.5 * _VOXEL_MM
+    shape = tuple(np.ceil(extent / _VOXEL_MM).astype(int) + 12)
+    to_image = np.linalg.inv(image.affine) @ affine
+    even = ndimage.affine_transform(image.labels, to_image, 0, shape, order=0, mode="grid-constant")
+
+    # Slice by slice, since airways join the lungs to the air outside.
+    in_plane = ndimage.generate_binary_structure(3, 1) & (np.arange(3) == 1)
+    air, _ = ndimage.label(even == 0, in_plane)
+    pieces, _ = ndimage.label(air != air[0, 0])
+    body = pieces == np.bincount(pieces.ravel())[1:].argmax() + 1
+    sampled = np.argwhere(body[::4, ::4, ::4])
+    litres = len(sampled) * (4 * _VOXEL_MM) ** 3 / 1e6
+    if litres < _SMALLEST_BODY_L or len(sampled) < _LEAST_SOLIDITY * ConvexHull(sampled).volume:
+        raise InputError(
+            f"{path} labels organs, but not the body round them. Give all of it a label."
+        )
+    if labels is not None:
+        _check_roles(labels, np.flatnonzero(np.bincount(even[body])).tolist(), path)
+    return LabelledTorso(even, body, affine, labels)
+
+
+def _check_roles(roles: Mapping[str, Sequence[int]], present: list[int], path: str | Path) -> None:
+    named = [value for values in roles.values() for value in values]
+    if unknown := [role for role in roles if role not in _ROLES]:
+        raise InputError(f"A torso has no tissue {unknown[0]!r}. Name lung, blood or muscle.")
+    if absent := [value for value in named if value not in present]:
+        raise InputError(
+            f"{path} has no label {absent[0]} inside the body. Its labels are "
+            f"{', '.join(map(str, present))}."
+        )
+    if repeated := [value for value in named if named.count(value) > 1]:
+        raise InputError(f"The torso's label {repeated[0]} is named twice. Give it one tissue.")

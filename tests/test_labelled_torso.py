@@ -1,0 +1,84 @@
+"""A patient's own torso as a label map, and the finite-difference conductor as a command."""
+
+import nibabel
+import numpy as np
+import pytest
+from test_command_line import BEAT, COARSE, run
+from test_torso import in_scanner
+
+import forward
+from forward import InputError
+from forward.patient_file import read_patient, write_patient
+from forward.torso.labelled import read_labelled_torso
+from forward.torso.organs import torso_volume
+from forward.torso.volume import Tissue
+
+GRIDDED = {"conductor": "lead-field", "torso_spacing_mm": 12}
+
+
+@pytest.fixture(scope="module")
+def atlas(coarse_patient):
+    return torso_volume(coarse_patient.heart, coarse_patient.torso)
+
+
+def save(atlas, path, values=(0, 7, 3, 0, 9), unit=1.0):
+    """The atlas with other labels, in voxels of 3 × 3 × 6 mm, stored as z, y, x in RAS."""
+    labels = np.array(values, np.int16)[atlas.tissues[::2, ::2, ::4]].T
+    affine = (atlas.affine @ np.diag([2, 2, 4, 1]))[:, [2, 1, 0, 3]]
+    nibabel.save(nibabel.Nifti1Image(labels, np.diag([-unit, -unit, unit, 1]) @ affine), path)
+    return path
+
+
+def test_the_atlas_as_a_label_map_gives_the_atlass_field(coarse_patient, atlas, tmp_path):
+    heart, electrodes = in_scanner(coarse_patient.heart, 0), coarse_patient.torso.places
+    torso = read_labelled_torso(save(atlas, tmp_path / "t.nii"), {"lung": [3], "muscle": [9]})
+    own = forward.make_patient(heart, electrodes=electrodes, torso=torso, **GRIDDED)
+    usual = forward.make_patient(heart, **GRIDDED).lead_field.gradient
+    assert np.linalg.norm(own.lead_field.gradient - usual) < 0.05 * np.linalg.norm(usual)
+
+    write_patient(own, tmp_path / "patient.nc")
+    again = read_patient(tmp_path / "patient.nc")
+    np.testing.assert_array_equal(again.torso.volume.tissues, own.torso.volume.tissues)
+    assert (again.torso.spacing_mm, again.lead_field.source) == (12, own.lead_field.source)
+
+
+@pytest.mark.parametrize(
+    ("values", "said"),
+    [
+        ((0, 1, 0, 0, 1), "lung=0,"),
+        ((0, 1, 1, 0, 1), "atlas's lungs"),
+    ],
+)
+def test_lungs_are_found_by_their_place(coarse_patient, atlas, tmp_path, values, said):
+    warnings, torso = [], read_labelled_torso(save(atlas, tmp_path / "t.nii", values))
+    fitted = forward.make_patient(coarse_patient.heart, torso=torso, conductor="epicardial")
+    assert "only the skin" in fitted.warnings[-1]
+    volume = torso.tissues(fitted.heart, fitted.torso, warnings)
+    assert said in warnings[0]
+    if volume is not None:
+        expected = np.count_nonzero(atlas.tissues == Tissue.LUNG) * 1.5**3
+        assert 8 * np.count_nonzero(volume.tissues == Tissue.LUNG) == pytest.approx(expected, 0.02)
+
+
+@pytest.mark.parametrize(
+    ("saved", "labels", "message"),
+    [
+        ({}, {"lung": [4]}, "no label 4"),
+        ({}, {"liver": [3]}, "no tissue 'liver'"),
+        ({}, {"lung": [3], "blood": [3]}, "twice"),
+        ({"unit": 0.1}, None, "size of the voxels"),
+        ({"values": (0, 0, 1, 0, 0)}, None, "not the body"),
+    ],
+)
+def test_unusable_label_maps_are_refused(atlas, tmp_path, saved, labels, message):
+    with pytest.raises(InputError, match=message):
+        read_labelled_torso(save(atlas, tmp_path / "t.nii", **saved), labels)
+
+
+def test_the_command_shows_its_solves_once(atlas, tmp_path):
+    torso = ("--torso", save(atlas, tmp_path / "t.nii.gz"), "--torso-labels", "lung=3,muscle=9")
+    command = ("simulate", *BEAT, *COARSE, *torso, "--torso-spacing", 15, "--json")
+    assert "is for --conductor lead-field" in run(*command).stderr
+    first, second = (run(*command, "--conductor", "lead-field") for _ in range(2))
+    assert first.exit_code == 0 and "10 of 10" in first.stderr
+    assert second.stdout == first.stdout and "solves" not in second.stderr
