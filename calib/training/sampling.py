@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from calib.training.recipe import Variation
-from forward.patient import Patient, assemble_patient
+from forward.patient import Patient, move_heart
 from forward.presets import Preset
 from forward.tissue.conduction import Site
 from forward.torso.registration import tuck_in
@@ -34,8 +34,8 @@ def vary_patient(patient: Patient, variation: Variation, random: np.random.Gener
     move[:3, :3] = turn.as_matrix()
     move[:3, 3] = centre - turn.apply(centre) + _draw(random, variation.shift_mm, 3)
     angle = heart.fibre_angle_deg + _draw(random, variation.fibre_angle_deg, 1).item()
-    heart = tuck_in(replace(heart.with_fibre_angle(angle), pose=move @ heart.pose), patient.torso)
-    return assemble_patient(heart, patient.torso, patient.preset, patient.conductor)
+    pose = tuck_in(replace(heart, pose=move @ heart.pose), patient.torso).pose
+    return move_heart(patient, pose, angle)
 
 
 def vary_sites(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from forward.patient import Patient, assemble_patient
+from forward.patient import Patient, assemble_patient, move_heart
 
 POSE_SIZE = 6
 
@@ -27,6 +27,10 @@ class Poses:
 
     def __init__(self, patient: Patient) -> None:
         self._patient, heart = patient, patient.heart
+        # Finite differences are too slow to repeat, so boundary elements give their changes.
+        self._movable = patient
+        if patient.conductor == "lead-field":
+            self._movable = assemble_patient(heart, patient.torso, patient.preset, "dipole")
         self._centre = heart.to_patient(heart.landmarks.mean(axis=0))
         self.deviations = np.repeat(_DEVIATIONS[heart.pose_source], 3)
         outline = heart.points[heart.envelope[tuple(heart.voxels.T)] > -heart.spacing_mm]
@@ -42,12 +46,14 @@ class Poses:
             yield self.patient_at(step), float(step.sum())
 
     def patient_at(self, pose: np.ndarray) -> Patient:
+        """The patient with the lead field of `pose`. Heart and sites stay in the image's frame."""
         turn = Rotation.from_rotvec(pose[:3], degrees=True)
         move = np.eye(4)
         move[:3, :3] = turn.as_matrix()
         move[:3, 3] = self._centre - turn.apply(self._centre) + pose[3:]
-        patient = self._patient
-        heart = replace(patient.heart, pose=move @ patient.heart.pose)
-        return assemble_patient(
-            heart, patient.torso, patient.preset, patient.conductor, patient.warnings
-        )
+        patient, movable = self._patient, self._movable
+        field = move_heart(movable, move @ patient.heart.pose).lead_field
+        if movable is not patient:
+            change = field.matrix - movable.lead_field.matrix
+            field = replace(patient.lead_field, matrix=patient.lead_field.matrix + change)
+        return replace(patient, lead_field=field)
