@@ -18,7 +18,7 @@ from forward.simulation import Simulation, sweep
 from forward.tissue.conduction import Conduction
 
 BATCH = 5
-"""Rows that share one pose and fibre angle, since a lead field costs as much as three beats."""
+"""Rows that share one pose and fibre angle, since moving the heart costs about as much as a beat."""
 
 Arrays = dict[str, np.ndarray]
 
