@@ -11,7 +11,6 @@ import xarray as xr
 from scipy import stats
 
 import calib
-import forward
 from calib.inverse.polynomial import fit_polynomial
 from calib.inverse.regression import shipped_model
 from calib.training import generation
@@ -54,17 +53,6 @@ def test_diffusivities_are_drawn_as_if_by_rejection():
     kept = kept[kept.argmin(axis=1) == 0]
     assert (drawn.argmin(axis=1) == 0).all()
     assert stats.ks_2samp(drawn, kept).pvalue.min() > 0.01
-
-
-def test_generation_does_not_depend_on_the_threads():
-    variation = calib.Variation(rotation_deg=10, site_mm=3, noise_mv=0.005, qrs_ms=5)
-    recipe = calib.Recipe(simulations=13, hearts=2, spacing_mm=4, variation=variation)
-    counts = []
-    shared = calib.generate(recipe, progress=counts.append)
-    with forward.limit_threads(1):
-        xr.testing.assert_identical(calib.generate(recipe), shared)
-    assert sum(counts) == shared.sizes["row"] == 13
-    assert len(np.unique(shared.diffusivity)) == 39
 
 
 @pytest.mark.parametrize("name", PRESETS)

@@ -1,13 +1,25 @@
 """The paper's three regressors behind scikit-learn's interface: one function for each target."""
 
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
+from threadpoolctl import ThreadpoolController
 
 from calib.inverse.polynomial import DEGREE, HIGHEST_DEGREE, fit_polynomial
 from forward.errors import InputError
+
+
+@cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _one_thread() -> Any:
+    """These fits gain nothing from threads, which on a busy machine wait for each other."""
+    return _pools().limit(limits=1)
 
 
 class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -19,13 +31,15 @@ class _Regressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         )
         self.box_ = np.array([features.min(axis=0), features.max(axis=0)])
         self.target_shape_ = targets.shape[1:]
-        self._fit(features, targets.reshape(len(targets), -1).astype(float))
+        with _one_thread():
+            self._fit(features, targets.reshape(len(targets), -1).astype(float))
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
         features = validate_data(self, X, reset=False, dtype=float).clip(*self.box_)
-        return self._predict(features).reshape(len(features), *self.target_shape_)
+        with _one_thread():
+            return self._predict(features).reshape(len(features), *self.target_shape_)
 
     def _fit(self, features: np.ndarray, targets: np.ndarray) -> None:
         self.parts_ = [self._part(len(features)).fit(features, target) for target in targets.T]

@@ -7,6 +7,7 @@ import logging
 import os
 import signal
 import subprocess
+import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
@@ -22,9 +23,11 @@ if TYPE_CHECKING:
 _LOOPBACK = "127.0.0.1"
 # Enough to keep every worker busy, and few enough that memory does not grow with the run.
 _TASKS_PER_THREAD = 4
-_LOCAL_SETTINGS = {
+_LOCAL_SETTINGS: dict[str, Any] = {
     # Dask's default makes malloc hand every array back to the system, which slows a beat.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # Or else a worker that is slow to restart is given up for good.
+    "distributed.deploy.lost-worker-timeout": "1 day",
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.tick.limit": "1h",
@@ -84,10 +87,20 @@ def run_tasks(
     if scheduler is None and workers == 1:
         yield from _run_here(tasks)
         return
+    if "dask" in sys.modules and sys.modules["dask"] is None:
+        del sys.modules["dask"]
     with _local(workers, gpus) if scheduler is None else _remote(scheduler) as client:
         if notify and not client.nthreads():
             notify("The scheduler has no workers yet. Waiting for them.")
         yield from _run_on(client, tasks)
+
+
+def hide_dask() -> None:
+    """Make Dask look absent until `run_tasks` needs it. For the command line only.
+
+    xarray imports Dask wherever it is installed, which would cost every command half a second.
+    """
+    sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
 
 
 def visible_gpus() -> list[str]:
@@ -173,7 +186,8 @@ def _run_here(tasks: Iterable[Task]) -> Iterator[tuple[Any, Outcome]]:
     for task in tasks:
         if task.needs is not needs:
             needs, prepared = task.needs, None
-            prepared = needs and _attempt(needs)
+            if needs is not None:
+                prepared = _attempt(needs)
         yield task.key, _attempt(task.call, prepared)
 
 
@@ -195,7 +209,8 @@ def _stream(client: "Client", tasks: Iterable[Task]) -> Iterator[tuple[Task, Out
     """Keep a window of tasks on the cluster. The outcome is None if one's workers died."""
     from distributed import as_completed
 
-    finished, running = as_completed(loop=client.loop), {}
+    finished = as_completed(loop=client.loop)
+    running: dict[Future, Task] = {}
     waiting, needs, prepared = iter(tasks), None, None
     expected = version("ecgcalib")
     while True:
@@ -203,8 +218,9 @@ def _stream(client: "Client", tasks: Iterable[Task]) -> Iterator[tuple[Task, Out
             window = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1)
             while len(running) < window and (task := next(waiting, None)):
                 if task.needs is not needs:
-                    needs = task.needs
-                    prepared = needs and client.submit(_on_worker, expected, needs, pure=False)
+                    needs, prepared = task.needs, None
+                    if needs is not None:
+                        prepared = client.submit(_on_worker, expected, needs, pure=False)
                 future = client.submit(_on_worker, expected, task.call, prepared, pure=False)
                 running[future] = task
                 finished.add(future)
@@ -220,11 +236,10 @@ def _connected() -> Iterator[None]:
     from concurrent.futures import CancelledError
 
     from distributed.client import ClosedClientError
-    from distributed.comm import CommClosedError
 
     try:
         yield
-    except (CancelledError, ClosedClientError, CommClosedError, TimeoutError, ConnectionError):
+    except (CancelledError, ClosedClientError, OSError):
         raise InputError(
             "The connection to the Dask scheduler was lost. Start it, and run the command again."
         ) from None
