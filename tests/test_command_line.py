@@ -70,7 +70,7 @@ def inputs(tmp_path_factory):
 def test_the_demo_has_every_key_of_the_contract(demo):
     folder, result = demo
     assert json.loads((folder / "result.json").read_text()) == result
-    assert (result["status"], result["method"]) == ("ok", "regression")
+    assert (result["status"], result["method"]) == ("ok", "waveform")
     for key in ("diffusivity_mm2_s", "velocity_m_s"):
         assert list(result[key]) == list(result["regression"]) == ["myo", "lv", "rv"]
         assert all(each["low"] <= each["value"] <= each["high"] for each in result[key].values())
@@ -78,11 +78,34 @@ def test_the_demo_has_every_key_of_the_contract(demo):
     assert result["velocity_m_s"]["myo"]["value"] == pytest.approx(speed, rel=1e-3)
     # The recording device gave 75 ms and 52°.
     assert result["measured"] == pytest.approx({"qrs_ms": 75, "axis_deg": 52}, abs=6)
-    assert result["simulated"]["qrs_ms"] == pytest.approx(result["measured"]["qrs_ms"], abs=3)
-    assert 0 < result["lead_correlation"] <= 1
+    assert result["device"] == {"qrs_ms": 75, "axis_deg": 52}
+    assert result["simulated"] == pytest.approx(result["measured"], abs=5)
+    assert 0.9 < result["lead_correlation"] <= 1
     assert abs(result["lv_delay_ms"]) < 20
-    assert [site["ventricle"] for site in result["sites"]] == ["lv", "lv", "lv", "rv"]
-    assert 4 <= result["simulations"] <= 7
+    assert {site["ventricle"] for site in result["sites"]} == {"lv", "rv"}
+    assert len(result["sites"]) <= 20 and 4 <= result["simulations"] <= 13
+    assert list(result["gains"]) == ["limb", "chest"]
+
+
+def test_a_waveform_fit_replays_with_its_pose(demo, tmp_path):
+    folder, result = demo
+    (beat,) = records("simulate", "--from", folder, "--out", tmp_path)
+    assert beat["lv_delay_ms"] == pytest.approx(result["lv_delay_ms"])
+    assert (tmp_path / "ecg.csv").read_text() == (folder / "ecg.csv").read_text()
+    (other,) = records("simulate", "--from", folder, "--tissue", "eikonal", "--full-beat")
+    assert other["qrs_ms"] == pytest.approx(beat["qrs_ms"], abs=10)
+
+
+def test_a_catheter_map_is_read_in_the_frame_of_the_activation_map(tmp_path):
+    records("simulate", *BEAT, *COARSE, "--out", tmp_path / "beat")
+    rows = np.column_stack(read_vti(tmp_path / "beat" / "activation.vti", "activation_ms"))[::25]
+    np.savetxt(tmp_path / "map.csv", rows, delimiter=",", header="x,y,z,time_ms", comments="")
+    (result,) = records(
+        "calibrate", "--activation-times", tmp_path / "map.csv", *COARSE, "--out", tmp_path / "fit"
+    )
+    assert result["measured"] == {"qrs_ms": None, "axis_deg": None}
+    assert result["map_fit"]["rms_ms"] < 2.5 and result["status"] == "ok"
+    assert result["velocity_m_s"]["myo"]["value"] == pytest.approx(0.77, rel=0.1)
 
 
 def test_the_demos_ecgs_read_back(demo):
@@ -99,7 +122,10 @@ def test_the_activation_map_starts_at_the_sites(demo):
     centres, times = read_vti(folder / "activation.vti", "activation_ms")
     for site in result["sites"]:
         nearest = np.linalg.norm(centres - site["position_mm"], axis=1).argmin()
-        assert times[nearest] == site["onset_ms"]
+        assert times[nearest] <= site["onset_ms"] + 0.06
+    first = np.linalg.norm(centres[times == 0] - result["sites"][0]["position_mm"], axis=1)
+    assert first.min() < 2
+    assert read_vti(folder / "activation.vti", "activation_sd_ms")[1].min() > 0
 
 
 def test_no_identifier_reaches_an_output(demo):
@@ -167,7 +193,7 @@ def test_generate_train_evaluate_and_use_a_model(tmp_path):
         ("calibrate --qrs 90", "--axis"),
         ("calibrate --qrs 0.09 --axis 0", "20 to 400 ms"),
         ("calibrate --qrs 90 --axis nan", "-180 to 180"),
-        ("calibrate --qrs 90 --axis 0 --ecg flat.csv", "either"),
+        ("calibrate --qrs 90 --axis 0 --ecg flat.csv", "two targets"),
         ("calibrate --qrs 90 --axis 0 --method magic", "no method 'magic'"),
         ("calibrate --qrs 90 --axis 0 --model flat.csv", "not a model"),
         ("calibrate --qrs 90 --axis 0 --spacing 0.01", "--spacing"),

@@ -15,7 +15,10 @@ def ecg_figure(result: Calibration) -> Figure:
     figure = Figure(figsize=(10, 5.6))
     figure.subplots_adjust(0.06, 0.09, 0.99, 0.93, wspace=0.05, hspace=0.08)
     panels = figure.subplots(3, 4, sharex=True, sharey=True)
-    beats = {"simulated": (result.simulated.beat, _SIMULATED)}
+    gains, simulated = result.gains or {}, result.simulated.beat
+    factors = [gains.get("limb" if lead in LEADS[:6] else "chest", 1) for lead in simulated.lead]
+    label = "simulated, with the gains" if gains else "simulated"
+    beats = {label: (simulated * np.array(factors)[:, None], _SIMULATED)}
     if isinstance(result.measured, Measurement):
         beats = {"measured": (result.measured.beat, _MEASURED)} | beats
     window = slice(-30, max(result.measured.qrs_ms, result.simulated.qrs_ms) + 40)

@@ -24,7 +24,7 @@ from forward.tissue.conduction import Conduction
 DOMAINS = ("myo", "lv", "rv")
 
 BATCH = 5
-"""Rows that share one pose and fibre angle, since moving the heart costs about as much as a beat."""
+"""Rows that share one pose and fibre angle, since moving the heart costs two beats."""
 
 
 def generate(recipe: Recipe, *, progress: Callable[[int], None] | None = None) -> xr.Dataset:

@@ -57,7 +57,7 @@ def fit_map(patient: Patient, measured: ActivationMap, backend: Backend) -> Solu
         checked.append((fit, simulation, offset_ms))
     fit, simulation, offset_ms = min(checked, key=lambda each: each[0].cost)
 
-    uncertainty = mixture([fit], np.ones(1), _MODEL_ERROR)
+    uncertainty = mixture([fit], np.ones(1), 1.0, _MODEL_ERROR)
     extras = {
         "map_fit": {
             "points": len(nodes),

@@ -43,13 +43,19 @@ class Uncertainty:
         return self.log_diffusivities > _UNCONSTRAINED * DIFFUSIVITY_DEVIATIONS
 
 
-def mixture(modes: Sequence[Mode], weights: np.ndarray, model_error: float) -> Uncertainty:
-    """The scatter about the first of `modes`, with `model_error` added to each log diffusivity."""
+def mixture(
+    modes: Sequence[Mode], weights: np.ndarray, widening: float, model_error: float
+) -> Uncertainty:
+    """The scatter about the first of `modes`.
+
+    Each Gaussian is `widening` times wider than its curvature says, and `model_error` is added to
+    each log diffusivity in quadrature.
+    """
     first = modes[0]
     variances, time_variances = [], []
     for mode in modes:
         size = mode.pacing.size
-        covariance = np.linalg.inv(mode.quadratic()[1])[:size, :size]
+        covariance = widening**2 * np.linalg.inv(mode.quadratic()[1])[:size, :size]
         apart = mode.pacing.log_diffusivities - first.pacing.log_diffusivities
         variances.append(np.diag(covariance)[:3] + apart**2)
         jacobian = mode.spread.jacobian()

@@ -1,5 +1,7 @@
 """The waveform fit from start to end."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from calib.ecg.measurement import Measurement
@@ -16,22 +18,28 @@ from forward.torso.leads import LEADS
 _MOST_BEATS = 5
 # If the lattice gives up this much of the best member's gain on the next, that one is tried too.
 _SECOND_TRY = 25.0
-_MODEL_ERROR = 0.1
+# Curvature at a mode misses the posterior's long valleys. Both were set on synthetic beats.
+_WIDENING, _MODEL_ERROR = 2.0, 0.12
 _USUAL_GAINS = (0.25, 4.0)
+
+# Many ECGs are often fitted on one heart.
+_surrogate = lru_cache(maxsize=1)(Surrogate)
 
 
 def fit_waveform(
     patient: Patient, measured: Measurement, guess: np.ndarray, seed: int, backend: Backend
 ) -> Solution:
     """Fit the median beat, starting from the diffusivities `guess` (3,)."""
-    surrogate = Surrogate(patient)
+    surrogate = _surrogate(patient)
     members = search(surrogate, measured, guess, seed)
     checked = list(check_and_correct(members[0], _MOST_BEATS, backend))
     if min(each.fit.cost for each in checked) > members[1].cost + _SECOND_TRY:
         checked += check_and_correct(members[1], _MOST_BEATS, backend)
     best = min(checked, key=lambda each: each.fit.cost)
 
-    uncertainty = mixture([best.fit, *members[1:]], member_weights(members), _MODEL_ERROR)
+    uncertainty = mixture(
+        [best.fit, *members[1:]], member_weights(members), _WIDENING, _MODEL_ERROR
+    )
     values = np.array(best.simulation.conduction.diffusivities)
     gains = dict(zip(("limb", "chest"), np.exp(best.fit.log_gains).tolist(), strict=True))
     absent = [lead for lead in LEADS[6:] if lead not in measured.beat.lead.values]

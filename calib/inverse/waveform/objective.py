@@ -16,8 +16,10 @@ SAMPLES = 70.0
 # The share of the signal that the model cannot be trusted with, however well it fits.
 MODEL_ERROR = 0.1
 
-_GAIN_DEVIATION = 0.7
+_GAIN_DEVIATION = 1.0
 _SKIN_MM = 1.0
+# Beyond this many deviations the prior steepens, so that the correction of pose stays small.
+_KNEE = 1.5
 _EDGE_MS = 2.5
 _EDGE_VOLUME = 0.003
 
@@ -188,6 +190,8 @@ class Fit:
         """The residuals that hold the pose and the gains, and their derivatives by those."""
         poses, deviations = self.objective.surrogate.poses, self._own_deviations
         over = (poses.approach @ self.pose - poses.room_mm) / _SKIN_MM
-        residuals = np.append(np.append(self.pose, self.log_gains) / deviations, over[over > 0])
+        scores = np.append(self.pose, self.log_gains) / deviations
+        stiffening = np.hypot(1, scores / _KNEE)
+        slopes = np.diag((2 * stiffening - 1 / stiffening) / deviations)
         skin = np.pad(poses.approach[over > 0] / _SKIN_MM, [(0, 0), (0, 2)])
-        return residuals, np.vstack([np.diag(1 / deviations), skin])
+        return np.append(scores * stiffening, over[over > 0]), np.vstack([slopes, skin])

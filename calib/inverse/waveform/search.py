@@ -22,15 +22,16 @@ MOST_SITES = (10, 6)
 
 MEMBERS = 5
 # Each start's delay of the LV, in standard deviations of the prior.
-_DELAYS = (0, 0, 1.2, -1.2, 0, 0.6, -0.6, 0)
+_DELAYS = (0, 0, 1.6, -1.6, 0.4, -0.4, 1, -1)
 # A blurred complex has fewer false minima.
 _BLURRED_MS, _SHARP_MS = 5.0, 2.0
-_EARLY_SITE_MS, _LATER_SITE_MS = 7.0, 12.0
-_HEAD_START_MS = 3.0
+_EARLY_SITE_MS = 7.0
+# A further site's deviation from the wave's arrival, and its first lead on it, as shares of the QRS.
+_LATER_SITE, _HEAD_START = 0.2, 0.06
 # Costs differ by chance as well, through the search and the surrogate's errors.
 _TEMPERATURE = 20.0
 _COST_PER_SQUARED_MS = 0.25
-_FIRST_STEPS, _LATER_STEPS = 7, 17
+_FIRST_STEPS, _LATER_STEPS = 9, 16
 
 
 def search(surrogate: Surrogate, measured: Measurement, guess: np.ndarray, seed: int) -> list[Fit]:
@@ -113,6 +114,8 @@ def _finish(target: Target, member: tuple[Fit, np.random.Generator]) -> Fit:
     sides = endocardium.ventricles[chosen]
     arrivals = fit.spread.times[surrogate.parent[endocardium.nodes[chosen]]].clip(0, target.qrs_ms)
     more = Pacing(TYPICAL, sides, endocardium.settle(sides, endocardium.points[chosen]), arrivals)
-    fit = fit.under(target=target, prior=fit.objective.prior.joined(more, _LATER_SITE_MS))
-    early = replace(more, onsets_ms=arrivals - _HEAD_START_MS)
+    fit = fit.under(
+        target=target, prior=fit.objective.prior.joined(more, _LATER_SITE * target.qrs_ms)
+    )
+    early = replace(more, onsets_ms=arrivals - _HEAD_START * target.qrs_ms)
     return minimise(replace(fit, pacing=pacing.joined(early)), Fit.moved, _LATER_STEPS)

@@ -15,8 +15,9 @@ _BEFORE_MS, _AFTER_MS, _STEP_MS = 10, 20, 2
 _OUTSIDE_WEIGHT = 0.4
 # A lead's misfit counts against its own size, but a small lead is mostly noise.
 _SMALLEST_LEAD = 0.3
-# How closely the onset and the offset, in ms, and the axis, in degrees, are held to the measured.
-_LANDMARK_DEVIATIONS = (1.0, 2.0, 2.5)
+# How closely the onset and the offset, in ms, and the axis, in degrees, are held to the measured,
+# for each ms of smoothing.
+_LANDMARK_DEVIATIONS = (0.5, 1.0, 1.25)
 _INDETERMINATE_AXIS_DEG = 45.0
 
 _HEXAXIAL = np.exp(1j * np.radians([0, 60, 120, -150, -30, 90])) * np.repeat([1, 0.75**0.5], 3)
@@ -49,7 +50,7 @@ class Target:
         rows = np.array([LEADS.index(name) for name in self._names])
         self.leads, self.chest = _FROM_INDEPENDENT[rows].T, (rows >= 6).astype(int)
         self.directions = np.append(_HEXAXIAL, np.zeros(6))[rows]
-        self.landmark_deviations = np.array(_LANDMARK_DEVIATIONS)
+        self.landmark_deviations = np.array(_LANDMARK_DEVIATIONS) * width_ms
         if measured.axis_indeterminate:
             self.landmark_deviations[2] = _INDETERMINATE_AXIS_DEG
         self.signals = self.sample(measured)
