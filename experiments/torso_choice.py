@@ -1,0 +1,86 @@
+"""What each conductor costs, how much it moves a calibration, and the error of moving a heart."""
+
+import argparse
+import json
+import subprocess
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import speed
+from scipy.spatial.transform import Rotation
+from torso_beats import difference, header, row, timed, twelve_leads
+
+import calib
+import forward
+from forward.patient import assemble_patient, move_heart
+from forward.torso.registration import tuck_in
+
+CONDUCTORS = ("lead-field", "dipole", "epicardial")
+TARGETS = [(qrs, axis) for qrs in (80, 100, 130, 160) for axis in (-30, 15, 60, 105)]
+
+
+def reference_beat_seconds(patient, peers):
+    """Finitewave on 120 ms of the heart, scaled to 200 mL."""
+    with tempfile.TemporaryDirectory() as folder:
+        saved = Path(folder) / "heart.npz"
+        speed.save_for_peer(patient, forward.simulate(patient, speed.CONDUCTION), saved)
+        np.savez(saved, **dict(np.load(saved)) | {"duration_ms": 120.0})
+        script = Path(__file__).with_name("finitewave_beat.py")
+        command = [speed.peer_python(peers), script, saved]
+        printed = subprocess.check_output(command, env={"NUMBA_NUM_THREADS": "1"})
+    return json.loads(printed.splitlines()[-1])["seconds"] * 200 / patient.heart.myocardium_ml
+
+
+def choices(heart):
+    patients, seconds, estimates = {}, {}, {}
+    for name in CONDUCTORS:
+        with timed(seconds, name):
+            patients[name] = forward.make_patient(heart, conductor=name)
+        results = [calib.calibrate(heart=patients[name], qrs_ms=q, axis_deg=a) for q, a in TARGETS]
+        estimates[name] = np.log([[e.value for e in r.diffusivity_mm2_s.values()] for r in results])
+    sinus = twelve_leads(patients["dipole"], [p.lead_field.matrix for p in patients.values()])[0]
+    header("Conductor", "Seconds", "Sinus ECG", "cMyo, %: median (worst)", "cLV", "cRV")
+    for name, leads in zip(CONDUCTORS, sinus, strict=True):
+        shifts = 100 * np.expm1(np.abs(estimates[name] - estimates["lead-field"]))
+        cells = [f"{np.median(shift):.0f} ({shift.max():.0f})" for shift in shifts.T]
+        row(name, f"{seconds[name]:.1f}", difference(leads, sinus[0]), *cells)
+
+
+def moves(patient):
+    random, heart, seconds = np.random.default_rng(0), patient.heart, {}
+    centre = heart.to_patient(heart.landmarks.mean(axis=0))
+    header("Turn, shift", "Change of the ECG", "Error: median", "worst", "Seconds", "Full set-up")
+    for degrees, shift_mm in ((1, 1), (5, 5), (20, 15)):
+        trials = []
+        for axis, way in Rotation.random(5, rng=random).as_matrix()[:, :2]:
+            turn, move = Rotation.from_rotvec(degrees * axis, degrees=True), np.eye(4)
+            move[:3] = np.column_stack([turn.as_matrix(), centre - turn.apply(centre)])
+            move[:3, 3] += shift_mm * way
+            pose = tuck_in(replace(heart, pose=move @ heart.pose), patient.torso).pose
+            with timed(seconds, "move"):
+                moved = move_heart(patient, pose)
+            with timed(seconds, "full"):
+                new = assemble_patient(moved.heart, patient.torso, patient.preset, "dipole")
+            matrices = [each.lead_field.matrix for each in (patient, moved, new)]
+            before, quick, full = twelve_leads(patient, matrices)[0]
+            trials.append([difference(before, full), difference(quick, full), *seconds.values()])
+        change, error, *costs = np.median(trials, axis=0)
+        worst = np.max(trials, axis=0)[1]
+        row(f"{degrees}°, {shift_mm} mm", change, f"{error:.4f}", f"{worst:.4f}", *costs)
+    with timed(seconds, "fibres"):
+        move_heart(patient, fibre_angle_deg=60)
+    print(f"Other fibres alone: {seconds['fibres']:.2f} s")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peers", type=Path, help="finitewave's environment, as for speed.py")
+    options = parser.parse_args()
+    with forward.limit_threads(1):
+        built_in = forward.make_patient()
+        if options.peers:
+            print(f"Reference beat: {reference_beat_seconds(built_in, options.peers):.1f} s")
+        choices(forward.make_heart())
+        moves(built_in)
