@@ -73,12 +73,18 @@ def main():
         compare(name, fit_tensor(*units[0], references[SWEEP[0]][0], ratio), units, SWEEP[0])
     plain, compound = Fibrous(*ISOTROPIC[:2]), fit_tensor(*units[0], references[SWEEP[0]][0])
     compare("both isotropic, unfitted", plain, units, ISOTROPIC)
-    compare("the same, with a bulk of 2 mS/cm in both", plain, units, SAME_BULK)
+    compare(
+        "both isotropic, f_T fitted",
+        fit_tensor(*units[0], references[ISOTROPIC][0], 1),
+        units,
+        ISOTROPIC,
+    )
+    compare("both isotropic, with a bulk of 2 mS/cm in both", plain, units, SAME_BULK)
     for count in REGIONS:
         lumped = from_gradient(heart, ELECTRODES, lump(heart, field.gradient, count), plain)
         signals = twelve_leads(patient, unit_sources(heart, lumped))
         compare(f"compound, {count} dipoles", compound, signals, SWEEP[0])
-        compare(f"both isotropic, {count} dipoles", plain, signals, ISOTROPIC)
+        compare(f"the same bulk, {count} dipoles", plain, signals, SAME_BULK)
 
 
 if __name__ == "__main__":

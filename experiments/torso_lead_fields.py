@@ -43,16 +43,21 @@ def full_solution(patient):
 
 
 def share_of_a_beat(patient, field):
-    conduction = replace(CONDUCTION, sites=patient.sites)
-    lattices = [Lattice(patient.heart, field.matrix[:k], "corrected", "cpu") for k in (10, 0)]
-    ratios, seconds = [], {}
-    for _ in range(41):
-        for index, lattice in enumerate(lattices):
-            with timed(seconds, index):
+    """A beat with ten electrodes against one with none, in turn."""
+    conduction, trials = replace(CONDUCTION, sites=patient.sites), []
+    for _ in range(31):
+        seconds = {}
+        for count in (len(ELECTRODES), 0):
+            with timed(seconds, ("alone", count)):
+                lattice = Lattice(patient.heart, field.matrix[:count], "corrected", "cpu")
                 list(lattice.run([conduction]))
-        ratios.append(100 * (seconds[0] / seconds[1] - 1))
-    low, middle, high = np.percentile(ratios[1:], [25, 50, 75])
-    print(f"The ECG adds {middle:.1f} % to a beat (quartiles {low:.1f} and {high:.1f})")
+            with timed(seconds, ("in a sweep", count)):
+                list(lattice.run([conduction]))
+        trials.append(np.reshape(list(seconds.values()), (2, 2)))
+    with_ecg, without = np.moveaxis(trials[1:], 1, 0)
+    added, shares = np.median(with_ecg - without, axis=0), np.median(with_ecg / without - 1, axis=0)
+    for name, extra, share in zip(("alone", "in a sweep"), added, shares, strict=True):
+        print(f"The ECG adds {1000 * extra:.0f} ms, {share:.0%}, to a beat {name}")
 
 
 def downsampling(patient, conductor, field):
