@@ -18,6 +18,11 @@ from forward.patient import assemble_patient, move_heart
 from forward.torso.registration import tuck_in
 
 CONDUCTORS = ("lead-field", "dipole", "epicardial")
+# The peer's script, on the same clock as everything else here.
+ON_CPU_TIME = (
+    "import runpy, sys, time; time.perf_counter = time.process_time; sys.argv.pop(0); "
+    "runpy.run_path(sys.argv[0], run_name='__main__')"
+)
 TARGETS = [(qrs, axis) for qrs in (80, 100, 130, 160) for axis in (-30, 15, 60, 105)]
 
 
@@ -28,7 +33,7 @@ def reference_beat_seconds(patient, peers):
         speed.save_for_peer(patient, forward.simulate(patient, speed.CONDUCTION), saved)
         np.savez(saved, **dict(np.load(saved)) | {"duration_ms": 120.0})
         script = Path(__file__).with_name("finitewave_beat.py")
-        command = [speed.peer_python(peers), script, saved]
+        command = [speed.peer_python(peers), "-c", ON_CPU_TIME, script, saved]
         printed = subprocess.check_output(command, env={"NUMBA_NUM_THREADS": "1"})
     return json.loads(printed.splitlines()[-1])["seconds"] * 200 / patient.heart.myocardium_ml
 
