@@ -27,15 +27,17 @@ TARGETS = [(qrs, axis) for qrs in (80, 100, 130, 160) for axis in (-30, 15, 60, 
 
 
 def reference_beat_seconds(patient, peers):
-    """Finitewave on 120 ms of the heart, scaled to 200 mL."""
+    """Finitewave on 120 ms of the heart, scaled to 200 mL, less what it spends on starting."""
+    script, seconds = Path(__file__).with_name("finitewave_beat.py"), []
     with tempfile.TemporaryDirectory() as folder:
         saved = Path(folder) / "heart.npz"
         speed.save_for_peer(patient, forward.simulate(patient, speed.CONDUCTION), saved)
-        np.savez(saved, **dict(np.load(saved)) | {"duration_ms": 120.0})
-        script = Path(__file__).with_name("finitewave_beat.py")
-        command = [speed.peer_python(peers), "-c", ON_CPU_TIME, script, saved]
-        printed = subprocess.check_output(command, env={"NUMBA_NUM_THREADS": "1"})
-    return json.loads(printed.splitlines()[-1])["seconds"] * 200 / patient.heart.myocardium_ml
+        for duration_ms in (0.5, 120.5):
+            np.savez(saved, **dict(np.load(saved)) | {"duration_ms": duration_ms})
+            command = [speed.peer_python(peers), "-c", ON_CPU_TIME, script, saved]
+            printed = subprocess.check_output(command, env={"NUMBA_NUM_THREADS": "1"})
+            seconds.append(json.loads(printed.splitlines()[-1])["seconds"])
+    return (seconds[1] - seconds[0]) * 200 / patient.heart.myocardium_ml
 
 
 def choices(heart):
