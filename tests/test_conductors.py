@@ -197,5 +197,5 @@ def test_separate_organs_against_openmeeg():
 
 
 def test_the_leads_of_ecgsim(data, tmp_path):
-    correlations = reference_torsos.ecgsim_correlations(data, tmp_path, spacing_mm=2.0)
+    correlations = reference_torsos.ecgsim_correlations(data, tmp_path, spacing_mm=3.0)
     assert correlations["isotropic"].mean() > 0.9

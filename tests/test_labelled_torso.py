@@ -1,5 +1,7 @@
 """A patient's own torso as a label map, and the finite-difference conductor as a command."""
 
+from dataclasses import replace
+
 import nibabel
 import numpy as np
 import pytest
@@ -13,7 +15,7 @@ from forward.torso.labelled import read_labelled_torso
 from forward.torso.organs import torso_volume
 from forward.torso.volume import Tissue
 
-GRIDDED = {"conductor": "lead-field", "torso_spacing_mm": 12}
+GRIDDED = {"conductor": "lead-field", "torso_spacing_mm": 15}
 
 
 @pytest.fixture(scope="module")
@@ -39,25 +41,21 @@ def test_the_atlas_as_a_label_map_gives_the_atlass_field(coarse_patient, atlas, 
     write_patient(own, tmp_path / "patient.nc")
     again = read_patient(tmp_path / "patient.nc")
     np.testing.assert_array_equal(again.torso.volume.tissues, own.torso.volume.tissues)
-    assert (again.torso.spacing_mm, again.lead_field.source) == (12, own.lead_field.source)
+    assert (again.torso.spacing_mm, again.lead_field.source) == (15, own.lead_field.source)
 
 
-@pytest.mark.parametrize(
-    ("values", "said"),
-    [
-        ((0, 1, 0, 0, 1), "lung=0,"),
-        ((0, 1, 1, 0, 1), "atlas's lungs"),
-    ],
-)
-def test_lungs_are_found_by_their_place(coarse_patient, atlas, tmp_path, values, said):
-    warnings, torso = [], read_labelled_torso(save(atlas, tmp_path / "t.nii", values))
-    fitted = forward.make_patient(coarse_patient.heart, torso=torso, conductor="epicardial")
+def test_lungs_are_found_by_their_place_even_as_holes(coarse_patient, atlas, tmp_path):
+    warnings, torso = [], read_labelled_torso(save(atlas, tmp_path / "t.nii", (0, 1, 0, 0, 2)))
+    fitted = forward.make_patient(coarse_patient.heart, torso=torso)
     assert "only the skin" in fitted.warnings[-1]
     volume = torso.tissues(fitted.heart, fitted.torso, warnings)
-    assert said in warnings[0]
-    if volume is not None:
-        expected = np.count_nonzero(atlas.tissues == Tissue.LUNG) * 1.5**3
-        assert 8 * np.count_nonzero(volume.tissues == Tissue.LUNG) == pytest.approx(expected, 0.02)
+    expected = np.count_nonzero(atlas.tissues == Tissue.LUNG) * 1.5**3
+    assert 8 * np.count_nonzero(volume.tissues == Tissue.LUNG) == pytest.approx(expected, 0.02)
+    assert "lung=0," in warnings[0]
+
+    outline = replace(torso, labels=torso.body.astype(np.uint8))
+    assert outline.tissues(fitted.heart, fitted.torso, warnings) is None
+    assert "atlas's lungs" in warnings[1]
 
 
 @pytest.mark.parametrize(
