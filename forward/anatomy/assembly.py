@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
 
 from forward.anatomy.chambers import Chambers, complete_walls, is_opening
 from forward.anatomy.fibres import carry_over_base, circumferential, helical_fibres
@@ -29,7 +30,9 @@ def assemble_heart(
 
     # The cavities are swollen a little to seal the seam between them and the muscle.
     outer = zero_level(np.minimum(chambers.muscle, np.minimum(chambers.lv, chambers.rv) - spacing))
-    to_epicardium = spacing * np.abs(outer.part(~is_opening(outer)).signed_distance()[inside])
+    to_epicardium = spacing * np.abs(
+        outer.part(~is_opening(outer, raw.valves)).signed_distance()[inside]
+    )
     depth = np.maximum(np.column_stack([chambers.lv[inside], chambers.rv[inside]]), 1e-3)
     wall = _walls(depth, to_epicardium, points, chambers)
 
@@ -46,6 +49,10 @@ def assemble_heart(
     below = points[:, 2] < apex[2] + _BASAL_PLANE * (base[2] - apex[2])
     graph = path_graph(voxels, spacing)
     around = carry_over_base(circumferential(normals), normals, below, graph)
+    if raw.valves is None:
+        apicobasal = _to_basal_plane(points, apex, below, graph)
+    else:
+        apicobasal = _to_rim(points, apex, _rim(chambers, points, depth), graph)
     cavities = [np.count_nonzero(field < 0) for field in (chambers.lv, chambers.rv)]
     return Heart(
         spacing_mm=spacing,
@@ -55,7 +62,7 @@ def assemble_heart(
         voxels=voxels,
         depth_mm=depth,
         transmural=transmural,
-        apicobasal=_apicobasal(points, apex, below, graph),
+        apicobasal=apicobasal,
         wall=wall,
         normals=normals,
         fibres=helical_fibres(around, normals, transmural, FIBRE_ANGLE_DEG),
@@ -91,13 +98,40 @@ def _landmarks(chambers: Chambers) -> np.ndarray:
     return np.array([[*centre[:2], apex], [*centre[:2], base], centre, rv.mean(axis=0)])
 
 
-def _apicobasal(
+def _from_apex(points: np.ndarray, apex: np.ndarray, graph: sparse.csr_matrix) -> np.ndarray:
+    off_axis = np.linalg.norm(points[:, :2] - apex[:2], axis=1) + 1e3 * (points[:, 2] > apex[2] + 5)
+    return dijkstra(graph, indices=np.flatnonzero(off_axis < off_axis.min() + 2.0), min_only=True)
+
+
+def _rim(chambers: Chambers, points: np.ndarray, depth: np.ndarray) -> np.ndarray:
+    """(n,) the nodes at the base: as near to a cavity's opening as they are to the cavity."""
+    spacing, rim = chambers.spacing_mm, points[:, 2] == points[:, 2].max()
+    for field, own in zip((chambers.lv, chambers.rv), depth.T, strict=True):
+        surface = zero_level(field)
+        opening = (
+            chambers.origin_mm + spacing * surface.points[is_opening(surface, chambers.valves)]
+        )
+        if len(opening):
+            near = np.flatnonzero((own < 15) & (points[:, 2] > opening[:, 2].min() - 5))
+            distance = KDTree(opening).query(points[near], distance_upper_bound=16)[0]
+            rim[near[distance < np.hypot(own[near], 1.5 * spacing)]] = True
+    return rim
+
+
+def _to_rim(
+    points: np.ndarray, apex: np.ndarray, rim: np.ndarray, graph: sparse.csr_matrix
+) -> np.ndarray:
+    """Geodesic distance from the apex over that to a base that may be oblique or have valves."""
+    from_apex = _from_apex(points, apex, graph)
+    to_base = dijkstra(graph, indices=np.flatnonzero(rim), min_only=True)
+    return from_apex / np.maximum(from_apex + to_base, 1e-9)
+
+
+def _to_basal_plane(
     points: np.ndarray, apex: np.ndarray, below: np.ndarray, graph: sparse.csr_matrix
 ) -> np.ndarray:
     """Geodesic distance from the apex, over that of the basal plane on the same meridian."""
-    off_axis = np.linalg.norm(points[:, :2] - apex[:2], axis=1) + 1e3 * (points[:, 2] > apex[2] + 5)
-    start = np.flatnonzero(off_axis < off_axis.min() + 2.0)
-    from_apex = dijkstra(graph, indices=start, min_only=True)
+    from_apex = _from_apex(points, apex, graph)
     to_plane = dijkstra(graph, indices=np.flatnonzero(~below), min_only=True)
     plane, top = points[below, 2].max(), points[:, 2].max()
     above = (points[:, 2] - plane) / (top - plane)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from forward.anatomy.labels import LV, MYO, RV, RV_WALL
 from forward.anatomy.level_set import Surface, zero_level
-from forward.anatomy.segmentation import Segmentation
+from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, VALVE, Segmentation
 from forward.errors import InputError
 
 SPACING_MM = 1.5
@@ -18,19 +17,24 @@ _THINNEST_WALL_MM = 3.0
 _APEX_WALL_MM = 5.0
 _SMOOTHING_MM = 1.0
 _MARGIN_MM = 7.0
+_VALVE_REACH_MM = 2.1
 # A surface whose normal is within 45° of the long axis, high in the heart, is an opening.
 _OPENING_COSINE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
 class Chambers:
-    """Three (X, Y, Z) fields in the heart frame, each negative inside what it names."""
+    """Three (X, Y, Z) fields in the heart frame, each negative inside what it names.
+
+    `valves` marks where the cavities are known to open. It is None for a generated heart.
+    """
 
     spacing_mm: float
     origin_mm: np.ndarray
     lv: np.ndarray
     rv: np.ndarray
     muscle: np.ndarray
+    valves: np.ndarray | None = None
 
     @property
     def heights_mm(self) -> np.ndarray:
@@ -52,21 +56,41 @@ def make_grid(low: np.ndarray, high: np.ndarray, spacing_mm: float) -> tuple[np.
 
 def sample_chambers(image: Segmentation, pose: np.ndarray, spacing_mm: float) -> Chambers:
     """Smooth a standardised label map onto the grid of the heart frame that `pose` gives."""
-    shell = (image.labels > 0) & ~ndimage.binary_erosion(image.labels > 0)
-    points = (image.positions(shell) - pose[:3, 3]) @ pose[:3, :3]
-    origin, shape = make_grid(points.min(axis=0), points.max(axis=0), spacing_mm)
-    grid = np.diag([spacing_mm, spacing_mm, spacing_mm, 1.0])
-    grid[:3, 3] = origin
-    to_image = np.linalg.inv(image.affine) @ pose @ grid
-    to_image[:3, 3] += 3
-    labels = np.pad(image.labels, 3)
 
-    def field(*members: int) -> np.ndarray:
-        share = np.isin(labels, members).astype(np.float32)
-        share = ndimage.gaussian_filter(share, _SMOOTHING_MM / image.voxel_mm, mode="constant")
-        return 0.5 - ndimage.affine_transform(share, to_image, output_shape=shape, order=1)
+    def in_frame(part: Segmentation, mask: np.ndarray) -> np.ndarray:
+        return (part.positions(mask) - pose[:3, 3]) @ pose[:3, :3]
 
-    return Chambers(spacing_mm, origin, field(LV), field(RV), field(MYO, RV_WALL))
+    parts, ends = [], []
+    for members in ((LV,), (RV,), (MYO, RV_WALL)):
+        part = Segmentation(np.isin(image.labels, members, kind="sort"), image.affine).cropped()
+        parts.append(part := part.padded(3))
+        # The extremes in any direction are among the ends of the rows.
+        row_ends = part.labels & ~(np.roll(part.labels, 1, 0) & np.roll(part.labels, -1, 0))
+        points = in_frame(part, row_ends)
+        ends.append([points.min(axis=0), points.max(axis=0)])
+    origin, shape = make_grid(np.min(ends, axis=(0, 1)), np.max(ends, axis=(0, 1)), spacing_mm)
+
+    fields = []
+    for part, (low, high) in zip(parts, ends, strict=True):
+        first, last = ((np.array([low - 4, high + 4]) - origin) // spacing_mm).astype(int)
+        grid = np.diag([spacing_mm, spacing_mm, spacing_mm, 1.0])
+        grid[:3, 3] = origin + spacing_mm * first
+        share = ndimage.gaussian_filter(
+            part.labels.astype(np.float32), _SMOOTHING_MM / part.voxel_mm, mode="constant"
+        )
+        field = np.full(shape, 0.5, dtype=np.float32)
+        field[tuple(map(slice, first, last + 1))] -= ndimage.affine_transform(
+            share, np.linalg.inv(part.affine) @ pose @ grid, output_shape=last - first + 1, order=1
+        )
+        fields.append(field)
+
+    valves = np.zeros(shape, dtype=bool)
+    if (image.labels == VALVE).any():
+        places = in_frame(image, image.labels == VALVE)
+        valves[tuple(np.rint((places - origin) / spacing_mm).astype(int).T)] = True
+        valves = ndimage.maximum_filter(valves, 2 * round(_VALVE_REACH_MM / spacing_mm) + 1)
+    lv, rv, muscle = fields
+    return Chambers(spacing_mm, origin, lv, rv, muscle, valves)
 
 
 def complete_walls(raw: Chambers, warnings: list[str]) -> Chambers:
@@ -75,8 +99,9 @@ def complete_walls(raw: Chambers, warnings: list[str]) -> Chambers:
     # Thinner than √3 voxels, an oblique wall would not be face-connected.
     thinnest = max(_THINNEST_WALL_MM, 1.8 * spacing)
     given = spacing * zero_level(raw.muscle).signed_distance()
-    lv, lv_walled, lv_bare = _lining(raw.lv, given, spacing)
-    rv, rv_walled, rv_bare = _lining(raw.rv, given, spacing)
+    lv_surface, rv_surface = zero_level(raw.lv), zero_level(raw.rv)
+    lv, lv_walled, lv_bare = _lining(lv_surface, given, raw)
+    rv, rv_walled, rv_bare = _lining(rv_surface, given, raw)
 
     layers = np.arange(lv.shape[2])
     apex, base = np.flatnonzero((lv < 0).any(axis=(0, 1)))[[0, -1]]
@@ -85,8 +110,18 @@ def complete_walls(raw: Chambers, warnings: list[str]) -> Chambers:
     if np.count_nonzero(level[lv_bare.voxels[:, 2]] < 0.2) * spacing**2 > 20:
         lv_thickness = np.maximum(thinnest, np.interp(level, [0.1, 0.3], [_APEX_WALL_MM, 0]))
         warnings.append(f"The apex was open, and was closed with {_APEX_WALL_MM:g} mm of muscle.")
+    gaps = np.bincount(np.digitize(level[lv_bare.voxels[:, 2]], [0.3, 0.8]), minlength=3)
+    # The surface has a voxel on either side of it.
+    _, middle_cm2, basal_cm2 = gaps * spacing**2 / 200
+    if middle_cm2 > 0.5:
+        warnings.append(f"A gap of {middle_cm2:.1f} cm² in the LV wall was closed with muscle.")
+    if basal_cm2 > 0.5:
+        warnings.append(
+            f"The LV's basal ring is incomplete over {basal_cm2:.1f} cm². The gap was left open, "
+            "as the outflow tract."
+        )
     rv_thickness = thinnest
-    if len(rv_bare.voxels) > 0.25 * len(zero_level(raw.rv).voxels):
+    if len(rv_bare.voxels) > 0.25 * len(rv_surface.voxels):
         rv_thickness = max(thinnest, RV_WALL_MM)
         warnings.append(f"There was no RV wall, so one of {rv_thickness:g} mm was added.")
 
@@ -102,21 +137,25 @@ def complete_walls(raw: Chambers, warnings: list[str]) -> Chambers:
         warnings.append(f"{loose_ml:.1f} mL of muscle was not joined to the rest and was left out.")
     muscle = np.where(pieces == sizes.argmax() + 1, muscle, np.abs(muscle))
     muscle = spacing * zero_level(muscle).signed_distance()
-    return Chambers(spacing, raw.origin_mm, lv, rv, muscle)
+    return Chambers(spacing, raw.origin_mm, lv, rv, muscle, raw.valves)
 
 
-def is_opening(surface: Surface) -> np.ndarray:
+def is_opening(surface: Surface, valves: np.ndarray | None = None) -> np.ndarray:
     """(k,) which points of a cavity's or the heart's surface close it off at the base."""
     height = surface.points[:, 2]
     high = height > 0.35 * height.min() + 0.65 * height.max()
-    return high & (surface.normals[:, 2] > _OPENING_COSINE)
+    opening = high & (surface.normals[:, 2] > _OPENING_COSINE)
+    if valves is not None:
+        basal = height > (height.min() + height.max()) / 2
+        opening |= basal & valves[tuple(surface.voxels.T)]
+    return opening
 
 
 def _lining(
-    cavity: np.ndarray, muscle: np.ndarray, spacing: float
+    surface: Surface, muscle: np.ndarray, raw: Chambers
 ) -> tuple[np.ndarray, np.ndarray, Surface]:
     """A cavity's signed distance, where it should have a wall, and the surface that lacks one."""
-    surface = zero_level(cavity)
-    nearest, opening = surface.nearest(), is_opening(surface)
+    spacing = raw.spacing_mm
+    nearest, opening = surface.nearest(), is_opening(surface, raw.valves)
     bare = ~opening & (muscle[tuple(surface.voxels.T)] > spacing + 1.0)
     return spacing * surface.signed_distance(nearest), ~opening[nearest], surface.part(bare)

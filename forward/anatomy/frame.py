@@ -1,13 +1,17 @@
 """Find the heart's own axes, and judge whether the scanner's pose can be believed."""
 
+from typing import Literal
+
 import numpy as np
 
 from forward.anatomy.grid import unit
-from forward.anatomy.labels import LV, MYO, RV
-from forward.anatomy.segmentation import Segmentation
+from forward.anatomy.segmentation import LV, MYO, RV, Segmentation
 
 _PLAUSIBLE_TILT_DEG = 45.0
 _PLAUSIBLE_TURN_DEG = 60.0
+# No heart points straight along an axis of the body; a file like that was aligned to the heart.
+_ALIGNED_DEG = 15.0
+_CLEAR_TWIST_DEG = 8.0
 
 
 def make_axes(to_base: np.ndarray, to_rv: np.ndarray) -> np.ndarray:
@@ -33,16 +37,15 @@ def rough_long_axis(image: Segmentation) -> np.ndarray:
         opening += (backward - forward) * face
         surface += (backward + forward) * float(np.linalg.norm(face))
 
-    cavity = image.positions(image.labels == LV)
-    cavity -= cavity.mean(axis=0)
     if np.linalg.norm(opening) > 0.02 * surface:
         return unit(opening)
-    # A cavity closed all round is longest along its axis, and tapers towards the apex.
-    longest = np.linalg.eigh(cavity.T @ cavity)[1][:, -1]
-    return -longest * np.sign(np.mean((cavity @ longest) ** 3))
+    # A cavity closed all round is longest along its axis, and the heart tapers towards the apex.
+    longest = np.linalg.eigh(np.cov(image.positions(image.labels == LV).T))[1][:, -1]
+    heights = image.positions((image.labels == LV) | (image.labels == RV)) @ longest
+    return longest * (-1 if np.mean((heights - heights.mean()) ** 3) > 0 else 1)
 
 
-def find_pose(image: Segmentation, to_base: np.ndarray) -> np.ndarray:
+def find_frame(image: Segmentation, to_base: np.ndarray) -> np.ndarray:
     """(4, 4) transform from a right-handed heart frame, centred in the LV, to the image's."""
     cavity = image.positions(image.labels == LV)
     for _ in range(4):
@@ -73,4 +76,53 @@ def is_plausible(pose: np.ndarray) -> bool:
     """Whether a heart can lie like this in a chest."""
     relative = TYPICAL_AXES.T @ pose[:3, :3]
     tilt, turn = np.degrees(np.arccos(np.clip([relative[2, 2], (relative.trace() - 1) / 2], -1, 1)))
-    return bool(tilt < _PLAUSIBLE_TILT_DEG and turn < _PLAUSIBLE_TURN_DEG)
+    aligned = np.abs(pose[:3, 2]).max() > np.cos(np.radians(_ALIGNED_DEG))
+    return bool(tilt < _PLAUSIBLE_TILT_DEG and turn < _PLAUSIBLE_TURN_DEG and not aligned)
+
+
+def choose_pose(
+    image: Segmentation,
+    frame: np.ndarray,
+    wanted: str,
+    mirrored: bool | None,
+    is_mesh: bool,
+    warnings: list[str],
+) -> tuple[np.ndarray, np.ndarray, Literal["scanner", "atlas"]]:
+    """The heart frame in the image, reflected if need be; the same in the patient; its source.
+
+    A mesh does not say whether it is in LPS or RAS, so both are tried.
+    """
+    in_patient = frame
+    from_ras = np.diag([-1.0, -1.0, 1.0, 1.0]) @ frame
+    if is_mesh and is_plausible(from_ras) and not mirrored:
+        in_patient = from_ras
+        warnings.append("The mesh lies as a heart does in RAS, so it was converted to LPS.")
+    plausible = is_plausible(in_patient)
+    if wanted == "scanner" or (wanted == "auto" and plausible and not mirrored):
+        if not plausible:
+            warnings.append("The heart does not lie as hearts usually do, but its pose was kept.")
+        return frame, in_patient, "scanner"
+    if mirrored is None and not plausible:
+        mirrored = _looks_mirrored(outflow_twist_deg(image, frame), is_mesh, warnings)
+    if wanted == "auto":
+        warnings.append("The file has no plausible scanner pose, so the atlas pose was used.")
+    atlas = np.eye(4)
+    atlas[:3, :3] = TYPICAL_AXES
+    return frame @ np.diag([1, -1 if mirrored else 1, 1, 1]), atlas, "atlas"
+
+
+def _looks_mirrored(twist_deg: float, is_mesh: bool, warnings: list[str]) -> bool:
+    # An image is mirrored by a careless header, but a mesh seldom is, so it needs clear evidence.
+    mirrored = twist_deg < (-_CLEAR_TWIST_DEG if is_mesh else 0)
+    if mirrored:
+        certainty = "shows" if twist_deg < -_CLEAR_TWIST_DEG else "weakly suggests"
+        warnings.append(
+            f"The RV's shape {certainty} that the file is mirrored, so the heart was reflected; "
+            "--no-mirrored keeps it as stored."
+        )
+    elif twist_deg <= _CLEAR_TWIST_DEG:
+        warnings.append(
+            "The RV's shape does not show whether the file is a mirror image, so it was kept as "
+            "stored; --mirrored reflects it."
+        )
+    return mirrored

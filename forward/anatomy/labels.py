@@ -1,125 +1,200 @@
-"""Work out which label is which, since every data set numbers them differently."""
+"""Give any label map the standard numbers, and clean it."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy import ndimage
 
-from forward.anatomy.segmentation import Segmentation
+from forward.anatomy.cavities import find_cavities, left_first
+from forward.anatomy.cleaning import remove_specks
+from forward.anatomy.roles import guess_roles, measure_shapes, sort_the_rest
+from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, SCAR, VALVE, Segmentation
 from forward.errors import InputError
 
-ROLES = ("lv", "myo", "rv", "rv_wall")
-LV, MYO, RV, RV_WALL = 1, 2, 3, 4
-"""The numbering that `standardise` gives the roles."""
-
+# Later roles win, so one label given for both walls becomes `MYO`.
+_NUMBERS = {"rv_wall": RV_WALL, "scar": SCAR, "lv": LV, "myo": MYO, "rv": RV}
+_NAMES = {
+    "lv": "LV cavity",
+    "myo": "LV wall",
+    "rv": "RV cavity",
+    "rv_wall": "RV wall",
+    "scar": "scar",
+}
 _SMALLEST_ML, _LARGEST_ML = 5.0, 1500.0
-_NAMES = {"lv": "LV cavity", "myo": "LV wall", "rv": "RV cavity", "rv_wall": "RV wall"}
+_REACH_MM = 130.0
+_MOST_VOXELS_OF_WALLS = 2**24
+
+Way = Callable[[Segmentation, dict[str, int], list[str]], Segmentation]
 
 
 def standardise(
-    image: Segmentation, roles: Mapping[str, int] | None, warnings: list[str]
+    image: Segmentation, roles: Mapping[str, int], warnings: list[str], hollow: bool = False
 ) -> Segmentation:
-    """Renumber the ventricles as `LV`, `MYO`, `RV` and `RV_WALL`, and drop everything else."""
-    present = [int(value) for value in np.unique(image.labels) if value]
-    if roles is None:
-        roles = guess_roles(image)
-        chosen = ",".join(f"{role}={value}" for role, value in roles.items())
+    """Number the ventricles as `segmentation.py` does, and drop everything else.
+
+    `roles` may be empty. `hollow` says that the labels are more likely all walls, as a mesh's are.
+    """
+    _check_roles(roles, image)
+    ways: list[Way] = [_from_walls, _from_cavities] if hollow else [_from_cavities, _from_walls]
+    if "myo" in roles:
+        ways = [_from_cavities if "lv" in roles else _from_walls]
+    errors = []
+    for way in ways:
+        notes: list[str] = []
+        try:
+            result = remove_specks(way(image, dict(roles), notes), notes)
+            _check_ventricles(result)
+        except InputError as error:
+            errors.append(error)
+        else:
+            warnings += notes
+            return result
+    raise errors[0]
+
+
+def _from_cavities(image: Segmentation, roles: dict[str, int], warnings: list[str]) -> Segmentation:
+    """For a map that labels the cavities."""
+    guessed = "lv" not in roles
+    if guessed:
+        roles = guess_roles(_as_wall(image, roles.get("scar"))) | roles
+    image = _around(image, roles["lv"])
+    present = [int(value) for value in np.flatnonzero(np.bincount(image.labels.ravel()))[1:]]
+    unnamed = [value for value in present if value not in roles.values()]
+    parts = sort_the_rest(image, roles) if unnamed else {}
+    patches = [value for value, part in parts.items() if part == "patch"]
+    if guessed and len(patches) == 1 and "scar" not in roles:
+        roles["scar"] = patches[0]
+        unnamed.remove(patches[0])
+    if guessed:
+        chosen = ",".join(f"{role}={roles[role]}" for role in _NAMES if role in roles)
         warnings.append(f"Labels were read from their shapes as {chosen}; --labels overrides this.")
-    _check_roles(roles, present)
-    if unused := sorted(set(present) - set(roles.values())):
-        warnings.append(f"Labels {', '.join(map(str, unused))} were ignored.")
 
-    labels = np.zeros(image.labels.shape, dtype=np.uint8)
-    # In reverse, so that one label given for both walls becomes `MYO`.
-    for number, role in reversed(list(enumerate(ROLES, start=LV))):
+    table = np.zeros(max(*present, *roles.values()) + 1, dtype=np.uint8)
+    for part, number, fate in (
+        (("patch", "myo"), MYO, "in the wall, and taken as healthy muscle"),
+        (("lv",), LV, "in the LV cavity, and taken as part of it"),
+        (("rv",), RV, "in the RV cavity, and taken as part of it"),
+        (("valve", None), 0, "ignored"),
+    ):
+        if values := [value for value in unnamed if parts.get(value) in part]:
+            table[values] = number
+            listed = ", ".join(map(str, values))
+            subject = f"Labels {listed} were" if values[1:] else f"Label {listed} was"
+            warnings.append(f"{subject} {fate}.")
+    for role, number in _NUMBERS.items():
         if role in roles:
-            labels[image.labels == roles[role]] = number
-    labelled = np.count_nonzero(labels)
-    for members in ((LV,), (RV,), (LV, MYO, RV, RV_WALL)):
-        pieces, count = ndimage.label(np.isin(labels, members), np.ones((3, 3, 3)))
-        if count > 1:
-            sizes = np.bincount(pieces.ravel())
-            stray = sizes < 0.1 * sizes[1:].max()
-            labels[stray[pieces] & (pieces > 0)] = 0
-    if (stray_ml := (labelled - np.count_nonzero(labels)) * image.voxel_ml) > 0.5:
-        warnings.append(f"Stray islands of {stray_ml:.1f} mL were removed from the label map.")
+            table[roles[role]] = number
+    labels = table[image.labels]
+    if beyond := [value for value, part in parts.items() if part == "valve"]:
+        _mark_valves(labels, np.isin(image.labels, beyond))
+    return Segmentation(labels, image.affine).cropped()
 
-    for number, role in enumerate(ROLES[:3], start=LV):
-        volume_ml = np.count_nonzero(labels == number) * image.voxel_ml
+
+def _from_walls(image: Segmentation, roles: dict[str, int], warnings: list[str]) -> Segmentation:
+    """For muscle alone, whose cavities must be found."""
+    if "myo" in roles:
+        named = np.isin(image.labels, list(roles.values()))
+        image = Segmentation(image.labels * named, image.affine)
+    image = image.cropped().padded(4)
+    if image.labels.size > _MOST_VOXELS_OF_WALLS:
+        raise InputError("the muscle is spread over far more than a heart. Crop it to one.")
+    cavities = find_cavities(image)
+    if (count := cavities.max()) > 2 and "myo" not in roles and _has_several(image):
+        # With its cavities as labels, a whole heart can be judged like any other map.
+        top = int(image.labels.max())
+        whole = np.where(cavities > 0, cavities.astype(np.uint32) + top, image.labels)
+        found = guess_roles(Segmentation(whole, image.affine))
+        walls = {
+            role: found[role] for role in ("myo", "rv_wall") if found.get(role, top + 1) <= top
+        }
+        if "myo" in walls:
+            chosen = ",".join(f"{role}={value}" for role, value in walls.items())
+            warnings.append(f"The ventricles were taken to be {chosen}; --labels overrides this.")
+            return _from_walls(image, walls | roles, warnings)
+    if count != 2:
+        raise InputError(
+            {
+                0: "no ventricles were found: the muscle encloses no cavity. Give the walls of "
+                "both ventricles, hollow and without the blood.",
+                1: "no RV was found: the muscle encloses only one cavity. Give both ventricles.",
+            }.get(
+                count,
+                f"the muscle encloses {count} cavities. Give the two ventricles of one heart, or "
+                "name their walls, as in --labels myo=1,rv_wall=2.",
+            )
+        )
+
+    labels = np.where(image.labels > 0, MYO, 0).astype(np.uint8)
+    if roles.get("rv_wall", roles.get("myo")) != roles.get("myo"):
+        lining = cavities[ndimage.binary_dilation(image.labels == roles["rv_wall"])]
+        first = np.count_nonzero(lining == 2) > np.count_nonzero(lining == 1)
+    else:
+        first = left_first(image, cavities)
+    labels += np.array([0, LV, RV] if first else [0, RV, LV], dtype=np.uint8)[cavities]
+    if "scar" in roles:
+        labels[image.labels == roles["scar"]] = SCAR
+    _mark_valves(labels, (labels == 0) & ~ndimage.binary_dilation(image.labels > 0))
+    warnings.append("The cavities were found from the muscle, and the LV by its shape.")
+    return Segmentation(labels, image.affine).cropped()
+
+
+def _has_several(image: Segmentation) -> bool:
+    return bool(np.ptp(image.labels[image.labels > 0]))
+
+
+def _as_wall(image: Segmentation, scar: int | None) -> Segmentation:
+    """`image` with the `scar` label merged into the label that it touches most."""
+    if scar is None or not _has_several(image):
+        return image
+    shapes = measure_shapes(image)
+    # By the share of the neighbour's volume, a wall outdoes a cavity that it touches more.
+    touch = shapes.contact[shapes.index(scar)] * (shapes.area / shapes.volume) ** 4
+    host = shapes.values[1 + touch[1:].argmax()].astype(image.labels.dtype)
+    return Segmentation(np.where(image.labels == scar, host, image.labels), image.affine)
+
+
+def _around(image: Segmentation, lv: int) -> Segmentation:
+    """What is within reach of the middle of the label `lv`, which spares work on a whole body."""
+    middle = np.median(np.argwhere(image.labels == lv), axis=0)
+    first, last = (middle + sign * _REACH_MM / image.voxel_mm for sign in (-1, 1))
+    box = (slice(max(int(a), 0), int(b) + 2) for a, b in zip(first, last, strict=True))
+    return image.part(tuple(box))
+
+
+def _mark_valves(labels: np.ndarray, beyond: np.ndarray) -> None:
+    """Label as `VALVE` the voxels of `beyond` that touch a cavity."""
+    labels[beyond & ndimage.binary_dilation((labels == LV) | (labels == RV))] = VALVE
+
+
+def _check_ventricles(image: Segmentation) -> None:
+    shapes = measure_shapes(image)
+    for role in ("lv", "myo", "rv"):
+        volume_ml = shapes.volume[shapes.values == _NUMBERS[role]].sum() / 1000
         if not _SMALLEST_ML <= volume_ml <= _LARGEST_ML:
             raise InputError(
                 f"the {_NAMES[role]} would be {volume_ml:.3g} mL, outside {_SMALLEST_ML:g} to "
                 f"{_LARGEST_ML:g} mL. Check the voxel size in the header, and --labels."
             )
-    result = Segmentation(labels, image.affine).cropped()
-    _, contact = _contact_areas(result)
-    if contact[LV, MYO] < 0.4 * contact[LV].sum():
+    if shapes.share[LV, np.isin(shapes.values, (MYO, SCAR))].sum() < 0.4:
+        raise InputError("the label of the LV wall does not surround its cavity. Check --labels.")
+
+
+def _check_roles(roles: Mapping[str, int], image: Segmentation) -> None:
+    given = set(roles) - {"scar"}
+    if given not in (set(), {"myo"}, {"myo", "rv_wall"}) and not (
+        {"lv", "myo", "rv"} <= given <= set(_NAMES)
+    ):
         raise InputError(
-            f"label {roles['myo']} does not surround label {roles['lv']}, as the LV wall does "
-            "its cavity. Check --labels."
-        )
-    return result
-
-
-def guess_roles(image: Segmentation) -> dict[str, int]:
-    """The LV is the roundest label that another mostly encloses; the RV leans on that wall."""
-    values, contact = _contact_areas(image)
-    volume = np.bincount(image.labels.ravel())[values] * image.voxel_ml * 1000.0
-    area = contact.sum(axis=1)
-    share = contact / np.maximum(area, 1e-9)[:, None]
-    share[0] = share[:, 0] = 0
-    sizeable = volume > 0.02 * volume[1:].max()
-    enclosed = sizeable & (share.max(axis=1) > 0.55)
-    if not enclosed.any():
-        raise InputError(
-            "no ventricles were found: no label surrounds another, as the LV wall does its "
-            "cavity. Give a label map of both ventricles, and name its labels with --labels."
-        )
-    lv = int(np.argmax(enclosed * volume / area**1.5))
-    myo = int(share[lv].argmax())
-    others = sizeable & (share[:, myo] > 0.1) & (share[:, lv] < 0.05)
-    others[[0, lv, myo]] = False
-    if not others.any():
-        raise InputError("no RV cavity was found beside the LV. Label both ventricles.")
-    rv = int(np.argmax(others * contact[myo]))
-    roles = {"lv": lv, "myo": myo, "rv": rv}
-    mutual = np.minimum(share[rv], share[:, rv])
-    mutual[[lv, myo]] = 0
-    if mutual.max() > 0.25:
-        # Either can be the one that touches the LV wall, but the cavity is the bulkier.
-        pair = sorted([rv, int(mutual.argmax())], key=lambda label: volume[label] / area[label])
-        roles["rv_wall"], roles["rv"] = pair
-    return {role: int(values[index]) for role, index in roles.items()}
-
-
-def _contact_areas(image: Segmentation) -> tuple[np.ndarray, np.ndarray]:
-    """The k label values, 0 first, and the (k, k) areas in mm² over which they touch."""
-    labels = np.pad(image.labels, 1)
-    values = np.unique(labels)
-    contact = np.zeros((len(values),) * 2)
-    for axis, length in enumerate(image.voxel_mm):
-        # Thick slices can be shifted, so what touches across them means little.
-        if image.is_thick and axis == image.voxel_mm.argmax():
-            continue
-        along = np.moveaxis(labels, axis, 0)
-        differ = along[1:] != along[:-1]
-        pairs = tuple(np.searchsorted(values, side[differ]) for side in (along[1:], along[:-1]))
-        np.add.at(contact, pairs, image.voxel_mm.prod() / length)
-    return values, contact + contact.T
-
-
-def _check_roles(roles: Mapping[str, int], present: list[int]) -> None:
-    if not set(ROLES[:3]) <= set(roles) <= set(ROLES):
-        raise InputError(
-            f"--labels names {', '.join(roles) or 'nothing'}. Name lv, myo and rv, and rv_wall "
-            "if there is one, as in lv=3,myo=2,rv=1."
+            f"--labels names {', '.join(roles)}. Name lv, myo and rv, as in lv=3,myo=2,rv=1, or "
+            "myo alone if the cavities have no label. Add rv_wall and scar if there are any."
         )
     for role, value in roles.items():
-        if value not in present:
+        if not 0 < value <= int(image.labels.max()) or not (image.labels == value).any():
+            present = measure_shapes(image).values[1:]
             raise InputError(
                 f"there is no label {value} for the {_NAMES[role]}. "
                 f"Choose among {', '.join(map(str, present))} in --labels."
             )
-    walls = {roles["myo"], roles.get("rv_wall")}
-    if roles["lv"] == roles["rv"] or walls & {roles["lv"], roles["rv"]}:
-        raise InputError("--labels gives one label two roles. Give each cavity its own.")
+    distinct = [v for role, v in roles.items() if role != "rv_wall" or v != roles["myo"]]
+    if len(set(distinct)) < len(distinct):
+        raise InputError("--labels gives one label two roles. Only the two walls can share one.")

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from forward.anatomy.grid import unit
+from forward.anatomy.nearest import spread_nearest
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,10 +33,8 @@ class Surface:
         """(X, Y, Z) index of the surface point that each voxel is closest to."""
         number = np.full(self.inside.shape, -1, dtype=np.int32)
         number[tuple(self.voxels.T)] = np.arange(len(self.voxels))
-        closest = ndimage.distance_transform_edt(
-            number < 0, return_distances=False, return_indices=True
-        )
-        return number[tuple(closest)]
+        spread_nearest(number)
+        return number
 
     def signed_distance(self, nearest: np.ndarray | None = None) -> np.ndarray:
         """(X, Y, Z) distance in voxels, negative inside."""
@@ -77,6 +76,11 @@ def zero_level(field: np.ndarray) -> Surface:
 
 def smooth_gradient(field: np.ndarray, voxels: np.ndarray, sigma: float) -> np.ndarray:
     """(n, 3) direction of steepest rise at `voxels`, after a Gaussian of `sigma` voxels."""
+    if len(voxels):
+        # Nothing beyond the filter's reach matters.
+        reach = int(3 * sigma + 0.5) + 1
+        low, high = np.maximum(voxels.min(axis=0) - reach, 0), voxels.max(axis=0) + reach + 1
+        field, voxels = field[tuple(map(slice, low, high))], voxels - low
     smooth = ndimage.gaussian_filter(field, sigma, mode="nearest", truncate=3)
     steps = np.eye(3, dtype=int)
     rises = [smooth[tuple((voxels + s).T)] - smooth[tuple((voxels - s).T)] for s in steps]

@@ -129,16 +129,14 @@ def _read_with_meshio(module: str, path: Path) -> RawMesh:
 
 
 def _read_vtp(path: Path) -> RawMesh:
-    found = parse_vtp(path.read_bytes())
-    return RawMesh(found.points, found.triangles, found.point_data)
+    return RawMesh(*parse_vtp(path.read_bytes()))
 
 
 def _read_vtk(path: Path) -> RawMesh:
     with path.open("rb") as file:
         if b"POLYDATA" not in file.read(512).split(b"\n", 3)[3][:40].upper():
             return _read_with_meshio("vtk", path)
-    found = parse_legacy(path.read_bytes())
-    return RawMesh(found.points, found.triangles)
+    return RawMesh(*parse_legacy(path.read_bytes()))
 
 
 def _read_obj(path: Path) -> RawMesh:

@@ -1,26 +1,26 @@
 """From a file to a `Heart`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from forward.anatomy.assembly import assemble_heart
 from forward.anatomy.chambers import SPACING_MM, sample_chambers
-from forward.anatomy.frame import (
-    TYPICAL_AXES,
-    find_pose,
-    is_plausible,
-    outflow_twist_deg,
-    rough_long_axis,
-)
-from forward.anatomy.heart import Heart
+from forward.anatomy.frame import choose_pose, find_frame, rough_long_axis
+from forward.anatomy.heart import Heart, ImageGrid
+from forward.anatomy.image_file import image_files, read_image
+from forward.anatomy.label_map import to_label_map
 from forward.anatomy.labels import standardise
-from forward.anatomy.segmentation import read_nifti
-from forward.anatomy.slices import interpolate_slices
+from forward.anatomy.mesh_file import is_mesh_file, mesh_files
+from forward.anatomy.meshes import piece_files, read_pieces, segment_meshes
+from forward.anatomy.segmentation import MYO, RV_WALL, SCAR, Segmentation
+from forward.anatomy.slices import check_coverage, find_shifts, interpolate_slices
+from forward.anatomy.tissue import scar_share, with_fibres, with_scar
 from forward.errors import InputError
-
-_CLEAR_TWIST_DEG = 8.0
 
 
 def read_heart(
@@ -33,55 +33,107 @@ def read_heart(
     scar: str | float = "slow",
     fibres: str = "auto",
 ) -> Heart:
-    """Read both ventricles from a NIfTI label map.
+    """Read both ventricles. The heart's `warnings` say what was chosen, repaired or assumed.
 
     Args:
-        path: A 3-D label map at end-diastole.
-        labels: The values of `lv` and `rv` (the cavities), `myo` and optionally `rv_wall`.
-            By default they are worked out from the shapes.
+        path: A label map, a volume or surface mesh, or a folder with the pieces of a mesh.
+        labels: The values of `lv` and `rv` (the cavities), `myo`, and optionally `rv_wall` and
+            `scar`; or of the walls alone, as for a mesh's tags. By default they are worked out
+            from the shapes.
         spacing_mm: The grid's spacing.
-        mirrored: Whether the image shows the heart's mirror image. By default a heart in a
+        mirrored: Whether the file shows the heart's mirror image. By default a heart in a
             plausible scanner pose is not mirrored, and any other is judged by its RV's shape.
+        pose: `scanner`, `atlas`, or `auto` for the scanner's if it is plausible.
+        scar: `slow`, `dead`, or the share of its diffusivity that scar keeps.
+        fibres: `rule`, or `auto` for a volume mesh's own if it has any.
     """
+    path, roles, share = Path(path), labels or {}, scar_share(scar)
+    _check_choices(pose, fibres, mirrored)
     warnings: list[str] = []
-    image = read_nifti(path, warnings)
-    try:
-        image = standardise(image, labels, warnings)
-        to_base = rough_long_axis(image)
+    raw = supplied = None
+    if _is_mesh(path):
+        meshes = read_pieces(path)
+        with _about(f"{path}:"):
+            image, supplied = segment_meshes(meshes, roles, warnings)
+    else:
+        raw = read_image(path, warnings)
+        with _about(str(path)):
+            image, whole_affine = to_label_map(raw, roles, warnings)
+        with _about(f"{path}:"):
+            image = standardise(image, roles, warnings)
+
+    with _about(f"{path}:"):
+        smooth = Segmentation(np.where(image.labels == SCAR, MYO, image.labels), image.affine)
+        to_base = rough_long_axis(smooth)
+        check_coverage(smooth, to_base, warnings)
+        shifts = find_shifts(smooth, to_base, warnings)
         if image.is_thick:
-            image = interpolate_slices(image, to_base, warnings)
-        frame = find_pose(image, to_base)
-        from_scanner = is_plausible(frame) and not mirrored
-        if mirrored is None and not from_scanner:
-            mirrored = _looks_mirrored(outflow_twist_deg(image, frame), warnings)
-        if mirrored:
-            frame[:3, 1] *= -1
-        chambers = sample_chambers(image, frame, spacing_mm)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    if from_scanner:
-        return assemble_heart(chambers, frame, "scanner", warnings)
-    warnings.append("The image has no plausible scanner pose, so the atlas pose was used.")
-    frame = np.eye(4)
-    frame[:3, :3] = TYPICAL_AXES
-    return assemble_heart(chambers, frame, "atlas", warnings)
+            smooth = interpolate_slices(smooth, to_base, shifts)
+        frame, placed, source = choose_pose(
+            smooth, find_frame(smooth, to_base), pose, mirrored, raw is None, warnings
+        )
+        heart = assemble_heart(sample_chambers(smooth, frame, spacing_mm), placed, source, warnings)
+
+        to_heart = np.linalg.inv(frame)
+        if supplied is not None and fibres == "auto":
+            places, reach_mm = _moved(supplied.places, to_heart), supplied.apart_mm + 1.5
+            turned = supplied.directions @ frame[:3, :3]
+            heart = with_fibres(heart, places, turned, reach_mm, warnings)
+        if (image.labels == SCAR).any():
+            heart = with_scar(heart, _scarred(heart, image, shifts, to_heart), share, warnings)
+        elif scar != "slow":
+            warnings.append("There is no scar label, so --scar did nothing. Name it in --labels.")
+    if raw is not None:
+        to_whole, axis = np.linalg.inv(whole_affine) @ image.affine, image.slice_axis
+        all_shifts = np.zeros((raw.values.shape[axis], 3))
+        if image.is_thick:
+            all_shifts[round(to_whole[axis, 3]) :][: len(shifts)] = shifts @ to_whole[:3, :3].T
+        shape = np.array(raw.values.shape[:3])
+        grid = ImageGrid(shape, raw.stated_affine, to_heart @ whole_affine, axis, all_shifts)
+        heart = replace(heart, image=grid)
+    return replace(heart, warnings=tuple(warnings))
 
 
 def heart_files(path: Path) -> list[Path]:
     """Every file that `read_heart` opens for `path`."""
-    return [path]
+    if _is_mesh(path):
+        return [file for piece in piece_files(path) for file in mesh_files(piece)]
+    return image_files(path)
 
 
-def _looks_mirrored(twist_deg: float, warnings: list[str]) -> bool:
-    certainty = "shows" if abs(twist_deg) > _CLEAR_TWIST_DEG else "weakly suggests"
-    if twist_deg < 0:
-        warnings.append(
-            f"The RV's shape {certainty} that the image is mirrored, so the heart was reflected; "
-            "--no-mirrored keeps it as stored."
-        )
-    elif twist_deg <= _CLEAR_TWIST_DEG:
-        warnings.append(
-            f"The RV's shape only {certainty} that the image is not mirrored; "
-            "--mirrored reflects it."
-        )
-    return twist_deg < 0
+def _is_mesh(path: Path) -> bool:
+    return path.is_dir() or is_mesh_file(path)
+
+
+def _check_choices(pose: str, fibres: str, mirrored: bool | None) -> None:
+    if pose not in ("auto", "scanner", "atlas"):
+        raise InputError(f"--pose cannot be {pose!r}. Choose auto, scanner or atlas.")
+    if fibres not in ("auto", "rule"):
+        raise InputError(f"--fibres cannot be {fibres!r}. Choose auto or rule.")
+    if mirrored and pose == "scanner":
+        raise InputError("A mirrored file has no true pose. Leave out --pose or --mirrored.")
+
+
+@contextmanager
+def _about(subject: str) -> Iterator[None]:
+    """Begin the message of any `InputError` with `subject`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject} {error}") from None
+
+
+def _moved(points: np.ndarray, transform: np.ndarray) -> np.ndarray:
+    return points @ transform[:3, :3].T + transform[:3, 3]
+
+
+def _scarred(
+    heart: Heart, image: Segmentation, shifts: np.ndarray, to_heart: np.ndarray
+) -> np.ndarray:
+    """(n,) whether the voxel of wall that is nearest to each node is scar."""
+    wall = np.isin(image.labels, (MYO, RV_WALL, SCAR))
+    voxels = np.argwhere(wall)
+    centres = _moved(voxels + shifts[voxels[:, image.slice_axis]], to_heart @ image.affine)
+    reach_mm = image.voxel_mm.max() / 2 + 2.0
+    nearest = KDTree(centres).query(heart.points, distance_upper_bound=reach_mm)[1]
+    return np.append(image.labels[wall] == SCAR, False)[nearest]

@@ -4,42 +4,91 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
-from forward.anatomy.labels import LV, MYO, RV, RV_WALL
-from forward.anatomy.segmentation import Segmentation
+from forward.anatomy.roles import measure_shapes
+from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, VALVE, Segmentation
 from forward.errors import InputError
 
 _FEWEST_SLICES = 4
+# The LV cavity's length over its width.
+_SHORTEST, _DOUBTFUL = 0.6, 0.85
+_LONGEST_MM = 135.0
+_WHOLE_RING = 0.9
 _FINE_MM = 1.25
 _NOTABLE_SHIFT_MM = 3.0
 # A short-axis stack is within this of the long axis. In another, slices are not rings.
 _SHORT_AXIS_COSINE = np.cos(np.radians(35))
 
 
+def check_coverage(image: Segmentation, to_base: np.ndarray, warnings: list[str]) -> None:
+    """Refuse an LV of which too little was imaged, and warn if its length is doubtful."""
+    cavity = image.labels == LV
+    if image.is_thick:
+        filled = np.flatnonzero(np.moveaxis(cavity, image.slice_axis, 0).any(axis=(1, 2)))
+        if len(filled) < _FEWEST_SLICES:
+            raise InputError(
+                f"the LV cavity is in only {len(filled)} slices. Give a stack of at least "
+                f"{_FEWEST_SLICES} that covers the ventricles from apex to base."
+            )
+        if skipped := np.ptp(filled) + 1 - len(filled):
+            warnings.append(f"The LV is missing from {skipped} inner slices, and was interpolated.")
+    step = np.abs(to_base @ image.affine[:3, :3]).max()
+    if _is_short_axis(image, to_base):
+        to_base, step = _slice_normal(image), image.voxel_mm.max()
+    length = np.ptp(image.positions(cavity) @ to_base) + step
+    # The width of a half-ellipsoid of this length and volume.
+    width = 2 * np.sqrt(1500 * np.count_nonzero(cavity) * image.voxel_ml / (np.pi * length))
+    size = f"LV cavity is {length:.0f} mm long and about {width:.0f} mm wide"
+    if length < _SHORTEST * width:
+        raise InputError(
+            f"the {size}, so the stack is too short to trust. Give one that covers the "
+            "ventricles from apex to base."
+        )
+    if length < _DOUBTFUL * width:
+        warnings.append(
+            f"The {size}, so the stack may be too short. Missing muscle makes conduction seem slow."
+        )
+    elif length > _LONGEST_MM:
+        warnings.append(f"The {size}. Check that it does not include the atrium or the aorta.")
+
+
+def find_shifts(image: Segmentation, to_base: np.ndarray, warnings: list[str]) -> np.ndarray:
+    """(slices, 3) moves in voxels that put the LV's centres in a short-axis stack on a line."""
+    stack = np.moveaxis(image.labels, image.slice_axis, 0)
+    shifts = np.zeros((len(stack), 3))
+    if not _is_short_axis(image, to_base):
+        return shifts
+    # Where the wall is not a whole ring, or goes round the RV too, its centroid says little.
+    solid = stack == LV if _walls_share_a_label(image) else (stack == LV) | (stack == MYO)
+    filled = np.flatnonzero((stack == LV).any(axis=(1, 2)))
+    whole = np.array([_ring_share(stack[index]) > _WHOLE_RING for index in filled])
+    ringed = filled[whole] if np.count_nonzero(whole) >= 3 else filled
+    centres = np.array([np.argwhere(solid[index]).mean(axis=0) for index in ringed])
+    # Medians of pairwise slopes (Theil-Sen), so that one shifted slice does not tilt the line.
+    first, second = np.triu_indices(len(ringed), 1)
+    slopes = (centres[second] - centres[first]) / (ringed[second] - ringed[first])[:, None]
+    line = np.median(slopes, axis=0) * ringed[:, None]
+    line += np.median(centres - line, axis=0)
+    shifts[ringed] = np.insert(line - centres, image.slice_axis, 0, axis=1)
+    if (worst_mm := np.linalg.norm(shifts * image.voxel_mm, axis=1).max()) > _NOTABLE_SHIFT_MM:
+        warnings.append(f"Slices were out of line by up to {worst_mm:.0f} mm and were realigned.")
+    return shifts
+
+
 def interpolate_slices(
-    image: Segmentation, to_base: np.ndarray, warnings: list[str]
+    image: Segmentation, to_base: np.ndarray, shifts: np.ndarray
 ) -> Segmentation:
     """Shape-based interpolation: blend each outline's signed distance from slice to slice.
 
-    `to_base` is a rough unit vector from apex to base, in LPS.
+    `to_base` is a rough unit vector from apex to base, in LPS, and `shifts` are `find_shifts`'s.
     """
     order = np.argsort(image.voxel_mm, kind="stable")
     labels, affine = image.labels.transpose(order), image.affine[:, [*order, 3]]
     *pixel_mm, thickness_mm = image.voxel_mm[order]
-    alignment = affine[:3, 2] @ to_base / thickness_mm
-    if alignment < 0:
-        labels = labels[..., ::-1]
+    shifts, short_axis = shifts[:, order[:2]], _is_short_axis(image, to_base)
+    if affine[:3, 2] @ to_base < 0:
+        labels, shifts = labels[..., ::-1], shifts[::-1]
         affine[:, 3] += affine[:, 2] * (labels.shape[2] - 1)
         affine[:, 2] *= -1
-    short_axis = abs(alignment) > _SHORT_AXIS_COSINE
-    if (count := np.count_nonzero((labels == LV).any(axis=(0, 1)))) < _FEWEST_SLICES:
-        raise InputError(
-            f"the LV cavity is in only {count} slices. Give a stack of at least {_FEWEST_SLICES} "
-            "that covers the ventricles from apex to base."
-        )
-
-    shifts = _breath_hold_shifts(labels) if short_axis else np.zeros((labels.shape[2], 2))
-    if (worst_mm := np.linalg.norm(shifts * pixel_mm, axis=1).max()) > _NOTABLE_SHIFT_MM:
-        warnings.append(f"Slices were out of line by up to {worst_mm:.0f} mm and were realigned.")
     margin = int(np.abs(shifts).max()) + 3
     labels = np.pad(labels, [(margin, margin), (margin, margin), (1, 1)])
     shifts = np.pad(shifts, [(1, 1), (0, 0)])
@@ -53,30 +102,40 @@ def interpolate_slices(
 
     fine = np.zeros((*labels.shape[:2], len(heights)), dtype=np.uint8)
     # Whole solids, outermost first: blending a thin ring by itself would tear it.
-    fine[solid(LV, MYO, RV, RV_WALL)] = RV_WALL if (labels == RV_WALL).any() else 0
-    fine[solid(LV, MYO, RV)] = RV
-    fine[(fine == RV) & ~ndimage.binary_dilation(solid(RV), iterations=2)] = 0
+    right = solid(RV)
+    if (labels == RV_WALL).any() or _walls_share_a_label(image):
+        fine[solid(LV, MYO, RV, RV_WALL)] = RV_WALL
+    else:
+        fine[solid(LV, MYO, RV) & ndimage.binary_dilation(right, iterations=2)] = RV
     fine[solid(LV, MYO)] = MYO
-    fine[solid(RV)] = RV
+    fine[right] = RV
     fine[solid(LV)] = LV
+    if (labels == VALVE).any():
+        beyond = (labels == VALVE)[..., np.rint(heights).astype(int)]
+        fine[(fine == 0) & ndimage.binary_dilation(beyond, iterations=2)] = VALVE
     refine = np.diag([1, 1, 1 / steps, 1])
     refine[:3, 3] = -margin, -margin, heights[0] - 1
     return Segmentation(fine, affine @ refine).cropped()
 
 
-def _breath_hold_shifts(labels: np.ndarray) -> np.ndarray:
-    """(slices, 2) moves in pixels that put the LV's centres on a straight line."""
-    solid = np.isin(labels, (LV, MYO))
-    ringed = np.flatnonzero((labels == LV).any(axis=(0, 1)))
-    centres = np.array([np.argwhere(solid[..., index]).mean(axis=0) for index in ringed])
-    # Medians of pairwise slopes (Theil-Sen), so that one shifted slice does not tilt the line.
-    first, second = np.triu_indices(len(ringed), 1)
-    slopes = (centres[second] - centres[first]) / (ringed[second] - ringed[first])[:, None]
-    line = np.median(slopes, axis=0) * ringed[:, None]
-    line += np.median(centres - line, axis=0)
-    shifts = np.zeros((labels.shape[2], 2))
-    shifts[ringed] = line - centres
-    return shifts
+def _slice_normal(image: Segmentation) -> np.ndarray:
+    normal = np.linalg.inv(image.affine[:3, :3])[image.slice_axis]
+    return normal / np.linalg.norm(normal)
+
+
+def _is_short_axis(image: Segmentation, to_base: np.ndarray) -> bool:
+    return image.is_thick and abs(_slice_normal(image) @ to_base) > _SHORT_AXIS_COSINE
+
+
+def _walls_share_a_label(image: Segmentation) -> bool:
+    return bool(measure_shapes(image).share[RV, MYO] > 0.7)
+
+
+def _ring_share(labels: np.ndarray) -> float:
+    """How much of the outline of the LV cavity in one slice has wall beside it."""
+    labels = np.pad(labels, 1)
+    around = labels[ndimage.binary_dilation(labels == LV) & (labels != LV)]
+    return float(np.mean(around == MYO))
 
 
 def _outline_distances(mask: np.ndarray, pixel_mm: list[float], shifts: np.ndarray) -> np.ndarray:

@@ -83,6 +83,9 @@ def _edges(triangles: np.ndarray) -> np.ndarray:
 def _runs(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """An order that brings rows with the same members together, and where each run starts."""
     members = np.sort(rows, axis=1)
+    if members.max(initial=0) < 2**21:
+        # One key sorts several times faster than three.
+        members = (members @ 2 ** (21 * np.arange(members.shape[1], dtype=np.int64)))[:, None]
     order = np.lexsort(members.T)
     changes = np.diff(members[order], axis=0).any(axis=1)
     return order, np.flatnonzero(np.concatenate([[True], changes, [True]])[: len(rows) + 1])

@@ -5,7 +5,6 @@ import lzma
 import re
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Literal
 from xml.etree import ElementTree
 
@@ -23,15 +22,6 @@ _INFLATE: dict[str, Callable[[bytes], bytes]] = {
 }
 
 
-@dataclass
-class PolyData:
-    """Points (v, 3), triangles (t, 3), and the arrays on the points by name."""
-
-    points: np.ndarray
-    triangles: np.ndarray
-    point_data: dict[str, np.ndarray] = field(default_factory=dict)
-
-
 def fan(corners: np.ndarray, ends: np.ndarray, strips: bool = False) -> np.ndarray:
     """(t, 3) triangles of the polygons or strips whose `corners` stop at each of `ends`."""
     corners, ends = corners.astype(np.int64), ends.astype(np.int64)
@@ -45,8 +35,8 @@ def fan(corners: np.ndarray, ends: np.ndarray, strips: bool = False) -> np.ndarr
     return triangles
 
 
-def parse_vtp(content: bytes) -> PolyData:
-    """Parse XML PolyData: text, base64 or raw, and plain, zlib or LZMA."""
+def parse_vtp(content: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """The points and triangles of XML PolyData: text, base64 or raw, and plain, zlib or LZMA."""
     head, marker, tail = content.partition(b"<AppendedData")
     if b"<!DOCTYPE" in head:
         raise ValueError("VTK files have no document type")
@@ -70,18 +60,14 @@ def parse_vtp(content: bytes) -> PolyData:
 
     points: list[np.ndarray] = []
     triangles = [np.empty((0, 3), dtype=np.int64)]
-    pieces = root.findall("PolyData/Piece")
-    for piece in pieces:
+    for piece in root.findall("PolyData/Piece"):
         for group in ("Polys", "Strips"):
             if int(piece.get(f"NumberOf{group}", 0)):
                 named = {each.get("Name"): values(each) for each in piece.findall(f"{group}/*")}
                 found = fan(named["connectivity"][:, 0], named["offsets"][:, 0], group == "Strips")
                 triangles.append(found + sum(map(len, points)))
         points.append(values(piece.findall("Points/DataArray")[0]))
-    arrays = pieces[0].findall("PointData/DataArray") if len(pieces) == 1 else []
-    vectors = [each for each in arrays if each.get("NumberOfComponents") == "3"]
-    data = {each.get("Name", ""): values(each) for each in vectors}
-    return PolyData(np.vstack(points), np.vstack(triangles), data)
+    return np.vstack(points), np.vstack(triangles)
 
 
 def _unpack(stream: memoryview, encoded: bool, word: np.dtype, compressor: str | None) -> bytes:
@@ -107,8 +93,8 @@ def _unpack(stream: memoryview, encoded: bool, word: np.dtype, compressor: str |
     return b"".join(map(_INFLATE[compressor], blocks))
 
 
-def parse_legacy(content: bytes) -> PolyData:
-    """Parse the geometry of a legacy `.vtk` POLYDATA file, text or binary, of any version."""
+def parse_legacy(content: bytes) -> tuple[np.ndarray, np.ndarray]:
+    """The same for a legacy `.vtk` POLYDATA file, text or binary, of any version."""
     binary = content.split(b"\n", 3)[2].strip().upper() == b"BINARY"
 
     def numbers(start: int, count: int, name: bytes) -> tuple[np.ndarray, int]:
@@ -138,7 +124,7 @@ def parse_legacy(content: bytes) -> PolyData:
         else:
             corners, ends = _drop_counts(numbers(line.end(), size, b"int")[0].astype(int), cells)
         triangles.append(fan(corners, ends, group != b"POLYGONS"))
-    return PolyData(points.reshape(-1, 3), np.vstack(triangles))
+    return points.reshape(-1, 3), np.vstack(triangles)
 
 
 def _drop_counts(flat: np.ndarray, cells: int) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,101 @@
+"""Find the cavities of a heart of which only the muscle is given."""
+
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from forward.anatomy.segmentation import Segmentation, bounding_box, grow
+
+_LEVELS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.65)
+_SMALLEST_ML = 4.0
+_SHARED_MM = 4.0
+
+
+def find_cavities(muscle: Segmentation) -> np.ndarray:
+    """(X, Y, Z) the cavities, numbered from 1, of a mask that has background all round it.
+
+    A cavity is where the muscle hides more than half of the sky. That ends it flat at a cut base
+    or an open valve, whichever way they face.
+    """
+    wall = muscle.labels > 0
+    score = np.where(wall, -1, _enclosure(wall))
+    # The steps of the voxels shelter a film on the outside too.
+    bulk = ndimage.binary_opening(score > 0)
+    cavities = np.zeros(wall.shape, dtype=np.uint8)
+    for level in _LEVELS:
+        pieces, count = ndimage.label(bulk & (score > level))
+        deep_ml = np.bincount(pieces[score > 0.5], minlength=count + 1) * muscle.voxel_ml
+        deep_ml[0] = 0
+        kept = deep_ml > max(_SMALLEST_ML, 0.05 * deep_ml.max())
+        if np.count_nonzero(kept) > cavities.max():
+            cavities = (np.cumsum(kept) * kept).astype(np.uint8)[pieces]
+        # Cavities can meet over the septum, and part at a higher level.
+        if cavities.max() != 1:
+            break
+    inner = np.pad(np.ones(np.array(wall.shape) - 2, dtype=bool), 1)
+    if cavities.max() == 2:
+        # Judged by all the muscle, a cavity would spill into the notch between the outflow tracts.
+        cavities[score < 0.5] = 0
+        grow(cavities, inner & bulk & (score > 0.5))
+        score = np.where(wall, -1, np.minimum(score, _own_enclosure(muscle, cavities)))
+        bulk, level = ndimage.binary_opening(score > 0), 0.5
+    for lower in reversed(_LEVELS[: _LEVELS.index(level)]):
+        grow(cavities, inner & bulk & (score > lower))
+    grow(cavities, inner & (score > 0), steps=2)
+    grow(cavities, inner & (score > 0.6))
+    return cavities
+
+
+def _own_enclosure(muscle: Segmentation, cores: np.ndarray) -> np.ndarray:
+    """(X, Y, Z) the greater enclosure by the wall of either of the two `cores` alone."""
+    first, second = (
+        ndimage.distance_transform_edt(cores[::2, ::2, ::2] != number, 2 * muscle.voxel_mm)
+        for number in (1, 2)
+    )
+    doubled = np.ix_(*(np.arange(length) // 2 for length in cores.shape))
+    score = np.full(cores.shape, -1, dtype=np.float32)
+    for side in (first < second + _SHARED_MM, second < first + _SHARED_MM):
+        own = side[doubled] & (muscle.labels > 0)
+        box = bounding_box(own)
+        score[box] = np.maximum(score[box], _enclosure(own[box]))
+    return score
+
+
+def left_first(muscle: Segmentation, cavities: np.ndarray) -> bool:
+    """Whether cavity 1 is the LV and 2 the RV: the LV is rounder, and has the thicker wall."""
+    coarse = Segmentation(cavities + 3 * (muscle.labels > 0).astype(np.uint8), muscle.affine)
+    coarse = coarse.thinned(2.0).padded(1)
+    wall = coarse.labels == 3
+    depth = ndimage.distance_transform_edt(wall, coarse.voxel_mm)
+    ridge = ndimage.maximum_filter(depth, 5)
+    scores = []
+    for inside in (coarse.labels == 1, coarse.labels == 2):
+        widest = ndimage.distance_transform_edt(inside, coarse.voxel_mm).max()
+        lining = ndimage.binary_dilation(inside) & wall
+        scores.append(widest**3 / np.count_nonzero(inside) * ridge[lining].mean() ** 2)
+    return bool(scores[0] > scores[1])
+
+
+def _enclosure(wall: np.ndarray) -> np.ndarray:
+    """(X, Y, Z) from -1 where no ray from a voxel meets `wall` to 1 where every ray does."""
+    hidden, total = np.zeros(wall.shape, dtype=np.uint8), 0
+    slopes = np.tan(np.radians([-33.75, -11.25, 11.25, 33.75]))
+    for axis in range(3):
+        layers = np.ascontiguousarray(np.moveaxis(wall, axis, 0)).view(np.uint8)
+        counts = np.zeros_like(layers)
+        count, rows, columns = layers.shape
+        for slope in product(slopes, repeat=2):
+            # Layers slide past one another, so that each oblique ray stays in one place.
+            starts = np.rint(np.outer(np.arange(count), slope)).astype(int)
+            starts -= starts.min(axis=0)
+            windows = [np.s_[a : a + rows, b : b + columns] for a, b in starts.tolist()]
+            for order in (range(count), reversed(range(count))):
+                shadow = np.zeros(starts.max(axis=0) + layers.shape[1:], dtype=np.uint8)
+                for layer in order:
+                    window = shadow[windows[layer]]
+                    window |= layers[layer]
+                    counts[layer] += window
+                total += 1
+        hidden += np.moveaxis(counts, 0, axis)
+    return (hidden.astype(np.float32) - total / 2) / (total / 2)
