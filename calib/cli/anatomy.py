@@ -1,6 +1,7 @@
 """`ecgcalib anatomy`."""
 
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 from typing import Annotated
 
@@ -11,26 +12,31 @@ from calib.cli import options, output
 
 @options.with_patient(without=["heart"])
 def run(
-    hearts: Annotated[list[Path], Argument(metavar="HEART...", help="NIfTI label maps.")],
+    hearts: Annotated[
+        list[Path], Argument(metavar="HEART...", help="Label maps, meshes or folders of pieces.")
+    ],
     out: options.Out = None,
     described: options.PatientOptions = options.DEFAULT_PATIENT,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Build hearts from label maps and say what was found.
+    """Build hearts from label maps or meshes, and say what was found.
 
-    --out receives anatomy.vti; with several hearts, in folders numbered from 1.
+    --out receives anatomy.vti and anatomy.png; with several hearts, in folders numbered from 1.
     """
 
-    def work(path: Path) -> tuple[output.Record, str]:
-        from calib.export.anatomy import save_anatomy
+    numbers = count(1)
 
+    def work(path: Path) -> tuple[output.Record, str]:
+        number = next(numbers)
         with output.working(f"Reading {path.name}"):
             patient = replace(described, heart=path).load()
         heart = patient.heart
         if out is not None:
-            save_anatomy(patient, out if len(hearts) == 1 else out / str(hearts.index(path) + 1))
+            from calib.export.anatomy import save_anatomy
+
+            save_anatomy(patient, out if len(hearts) == 1 else out / str(number))
         lv_ml, rv_ml = heart.cavities_ml.tolist()
         record = {
             "nodes": heart.nodes,

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from calib.cli import anatomy, calibrate, demo, evaluate, generate, measure, simulate, train
+from calib.cli import anatomy, calibrate, demo, evaluate, export, generate, measure, simulate, train
 
 app = Typer(
     add_completion=False,
@@ -16,7 +16,7 @@ app = Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in (demo, calibrate, measure, anatomy, simulate, generate, train, evaluate):
+for module in (demo, calibrate, measure, anatomy, simulate, export, generate, train, evaluate):
     app.command(module.__name__.rpartition(".")[2])(module.run)
 
 

@@ -2,24 +2,29 @@
 
 from pathlib import Path
 
+import numpy as np
+
+from calib.export.picture import draw_anatomy
 from calib.report.folder import check_output
 from calib.report.vti import write_vti
 from forward.patient import Patient
 from forward.store import replacing
 
-ANATOMY_FILES = ("anatomy.vti",)
+ANATOMY_FILES = ("anatomy.vti", "anatomy.png")
 
 
-def save_anatomy(patient: Patient, folder: Path) -> None:
-    """Write the domains, coordinates and fibres."""
+def save_anatomy(patient: Patient, folder: str | Path) -> None:
+    """Write the domains, coordinates and fibres for ParaView, and a picture of them."""
+    folder, heart = Path(folder), patient.heart
     check_output(folder, ANATOMY_FILES)
-    heart = patient.heart
     fields = {
         "domain": heart.domains,
         "wall": heart.wall,
         "transmural": heart.transmural,
         "apicobasal": heart.apicobasal,
         "fibre": heart.fibres @ heart.pose[:3, :3].T,
+        "diffusivity_scale": np.broadcast_to(heart.diffusivity_scale, heart.nodes),
     }
-    with replacing(folder / ANATOMY_FILES[0]) as path:
-        write_vti(heart, fields, path)
+    with replacing(folder / "anatomy.png") as picture, replacing(folder / "anatomy.vti") as image:
+        write_vti(heart, fields, image)
+        draw_anatomy(patient, picture)

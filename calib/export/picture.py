@@ -35,12 +35,9 @@ def draw_anatomy(patient: Patient, path: Path) -> None:
     """Write a PNG: cuts through the domains and fibres above, and the heart in its torso below."""
     heart = patient.heart
     figure = Figure(figsize=(14, 8.4))
-    cuts = figure.subplots(
-        1, 4, gridspec_kw={"left": 0.05, "right": 0.97, "bottom": 0.6, "top": 0.9}
-    )
-    views = figure.subplots(
-        1, 3, gridspec_kw={"left": 0.05, "right": 0.97, "bottom": 0.07, "top": 0.48}
-    )
+    sides = {"left": 0.06, "right": 0.94, "wspace": 0.3}
+    cuts = figure.subplots(1, 4, gridspec_kw=sides | {"bottom": 0.61, "top": 0.9})
+    views = figure.subplots(1, 3, gridspec_kw=sides | {"bottom": 0.07, "top": 0.48})
     tissue = np.where(np.less(heart.diffusivity_scale, 1), len(_TISSUES) - 1, heart.domains)
     colours = {"cmap": ListedColormap(list(_TISSUES.values())), "vmin": -0.5, "vmax": 5.5}
     apex, base, centre, _ = heart.landmarks

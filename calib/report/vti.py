@@ -1,6 +1,7 @@
-"""Write node values as VTK image data, for ParaView."""
+"""Node values as VTK image data, for ParaView."""
 
 import base64
+import re
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from forward.anatomy.heart import Heart
+from forward.errors import InputError
 
 SIGNATURE = "<!-- Written by ecgcalib. LPS, mm. -->"
 
@@ -43,6 +45,19 @@ def write_vti(heart: Heart, fields: Mapping[str, np.ndarray], path: Path) -> Non
         "</CellData></Piece></ImageData></VTKFile>\n",
     ]
     path.write_text("\n".join(lines), encoding="ascii")
+
+
+def read_vti(heart: Heart, name: str, path: Path) -> np.ndarray:
+    """(n,) a field of one number a node, which `write_vti` wrote for this `heart`."""
+    first = heart.voxels.min(axis=0)
+    size = heart.voxels.max(axis=0) - first + 1
+    try:
+        (text,) = re.findall(f'Name="{name}"[^>]*>([^<]*)', path.read_text(encoding="ascii"))
+        # The block follows a header of 44 characters.
+        cells = np.frombuffer(zlib.decompress(base64.b64decode(text[44:])), "<f4")
+        return cells.reshape(size[::-1])[tuple((heart.voxels - first).T[::-1])]
+    except (OSError, ValueError, zlib.error):
+        raise InputError(f"{path} is missing or was changed. Run calibrate --out again.") from None
 
 
 def _numbers(values: np.ndarray) -> str:

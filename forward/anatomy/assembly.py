@@ -30,11 +30,14 @@ def assemble_heart(
 
     # The cavities are swollen a little to seal the seam between them and the muscle.
     outer = zero_level(np.minimum(chambers.muscle, np.minimum(chambers.lv, chambers.rv) - spacing))
-    to_epicardium = spacing * np.abs(
-        outer.part(~is_opening(outer, raw.valves)).signed_distance()[inside]
-    )
+    between = _is_between_cavities(chambers, np.vstack([voxels, outer.voxels]))
+    not_epicardium = is_opening(outer, raw.valves)
+    if raw.valves is not None:
+        # The top of a real septum is ragged or oblique, and faces any way.
+        not_epicardium |= between[len(voxels) :]
+    to_epicardium = spacing * np.abs(outer.part(~not_epicardium).signed_distance()[inside])
     depth = np.maximum(np.column_stack([chambers.lv[inside], chambers.rv[inside]]), 1e-3)
-    wall = _walls(depth, to_epicardium, points, chambers)
+    wall = _walls(depth, to_epicardium, between[: len(voxels)])
 
     in_rv = wall == Wall.RV_FREE
     inner = np.where(in_rv, depth[:, 1], depth[:, 0])
@@ -75,13 +78,16 @@ def assemble_heart(
     )
 
 
+def _is_between_cavities(chambers: Chambers, voxels: np.ndarray) -> np.ndarray:
+    """(k,) whether the two cavities lie in opposite directions from each of `voxels`."""
+    away = [smooth_gradient(field, voxels, 1.0) for field in (chambers.lv, chambers.rv)]
+    return np.sum(away[0] * away[1], axis=1) < -0.5
+
+
 def _walls(
-    depth: np.ndarray, to_epicardium: np.ndarray, points: np.ndarray, chambers: Chambers
+    depth: np.ndarray, to_epicardium: np.ndarray, between_cavities: np.ndarray
 ) -> np.ndarray:
     """A node lies between the two surfaces that it is closest to."""
-    voxels = np.rint((points - chambers.origin_mm) / chambers.spacing_mm).astype(int)
-    away = [smooth_gradient(field, voxels, 1.0) for field in (chambers.lv, chambers.rv)]
-    between_cavities = np.sum(away[0] * away[1], axis=1) < -0.5
     # Thick walls are further from the epicardium, but lie between the cavities all the same.
     septum = between_cavities & (depth.max(axis=1) < to_epicardium + depth.min(axis=1))
     rv_free = (depth[:, 1] < depth[:, 0]) & ~between_cavities

@@ -5,11 +5,12 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from forward.anatomy.segmentation import Segmentation, bounding_box, grow
+from forward.anatomy.segmentation import Segmentation, grow
 
 _LEVELS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.65)
 _SMALLEST_ML = 4.0
-_SHARED_MM = 4.0
+_CORE = 0.4
+_UNLINED_RIM = 0.1
 
 
 def find_cavities(muscle: Segmentation) -> np.ndarray:
@@ -19,7 +20,7 @@ def find_cavities(muscle: Segmentation) -> np.ndarray:
     or an open valve, whichever way they face.
     """
     wall = muscle.labels > 0
-    score = np.where(wall, -1, _enclosure(wall))
+    score = np.where(wall, -1, _enclosure(wall, wall))
     # The steps of the voxels shelter a film on the outside too.
     bulk = ndimage.binary_opening(score > 0)
     cavities = np.zeros(wall.shape, dtype=np.uint8)
@@ -34,32 +35,19 @@ def find_cavities(muscle: Segmentation) -> np.ndarray:
         if cavities.max() != 1:
             break
     inner = np.pad(np.ones(np.array(wall.shape) - 2, dtype=bool), 1)
-    if cavities.max() == 2:
-        # Judged by all the muscle, a cavity would spill into the notch between the outflow tracts.
-        cavities[score < 0.5] = 0
-        grow(cavities, inner & bulk & (score > 0.5))
-        score = np.where(wall, -1, np.minimum(score, _own_enclosure(muscle, cavities)))
-        bulk, level = ndimage.binary_opening(score > 0), 0.5
-    for lower in reversed(_LEVELS[: _LEVELS.index(level)]):
-        grow(cavities, inner & bulk & (score > lower))
-    grow(cavities, inner & (score > 0), steps=2)
+    if not cavities.any():
+        return cavities
+    # Where the outside is concave, as behind the outflow tracts, it hides much of the sky too.
+    # So the cavities spread from their cores only as far as their own lining hides it.
+    cavities[score <= max(level, _CORE)] = 0
+    grow(cavities, inner & bulk & (score > _CORE))
+    grow(cavities, inner & (score > _CORE), steps=2)
+    lining = wall & ndimage.maximum_filter(cavities > 0, 3)
+    own = np.minimum(_enclosure(wall, lining) + _UNLINED_RIM, score)
+    grow(cavities, inner & ndimage.binary_opening(own > 0))
+    grow(cavities, inner & (own > 0), steps=2)
     grow(cavities, inner & (score > 0.6))
     return cavities
-
-
-def _own_enclosure(muscle: Segmentation, cores: np.ndarray) -> np.ndarray:
-    """(X, Y, Z) the greater enclosure by the wall of either of the two `cores` alone."""
-    first, second = (
-        ndimage.distance_transform_edt(cores[::2, ::2, ::2] != number, 2 * muscle.voxel_mm)
-        for number in (1, 2)
-    )
-    doubled = np.ix_(*(np.arange(length) // 2 for length in cores.shape))
-    score = np.full(cores.shape, -1, dtype=np.float32)
-    for side in (first < second + _SHARED_MM, second < first + _SHARED_MM):
-        own = side[doubled] & (muscle.labels > 0)
-        box = bounding_box(own)
-        score[box] = np.maximum(score[box], _enclosure(own[box]))
-    return score
 
 
 def left_first(muscle: Segmentation, cavities: np.ndarray) -> bool:
@@ -77,12 +65,15 @@ def left_first(muscle: Segmentation, cavities: np.ndarray) -> bool:
     return bool(scores[0] > scores[1])
 
 
-def _enclosure(wall: np.ndarray) -> np.ndarray:
-    """(X, Y, Z) from -1 where no ray from a voxel meets `wall` to 1 where every ray does."""
+def _enclosure(wall: np.ndarray, counted: np.ndarray) -> np.ndarray:
+    """(X, Y, Z) from -1 to 1 as none to all of a voxel's rays meet `wall` where it is `counted`."""
     hidden, total = np.zeros(wall.shape, dtype=np.uint8), 0
     slopes = np.tan(np.radians([-33.75, -11.25, 11.25, 33.75]))
     for axis in range(3):
-        layers = np.ascontiguousarray(np.moveaxis(wall, axis, 0)).view(np.uint8)
+        clear, layers = (
+            np.ascontiguousarray(np.moveaxis(mask, axis, 0)).view(np.uint8)
+            for mask in (~wall, counted)
+        )
         counts = np.zeros_like(layers)
         count, rows, columns = layers.shape
         for slope in product(slopes, repeat=2):
@@ -94,6 +85,7 @@ def _enclosure(wall: np.ndarray) -> np.ndarray:
                 shadow = np.zeros(starts.max(axis=0) + layers.shape[1:], dtype=np.uint8)
                 for layer in order:
                     window = shadow[windows[layer]]
+                    window &= clear[layer]
                     window |= layers[layer]
                     counts[layer] += window
                 total += 1

@@ -15,6 +15,7 @@ RV_WALL_MM = 4.0
 
 _THINNEST_WALL_MM = 3.0
 _APEX_WALL_MM = 5.0
+_WIDEST_SLIT_MM = 7.0
 _SMOOTHING_MM = 1.0
 _MARGIN_MM = 7.0
 _VALVE_REACH_MM = 2.1
@@ -120,14 +121,16 @@ def complete_walls(raw: Chambers, warnings: list[str]) -> Chambers:
             f"The LV's basal ring is incomplete over {basal_cm2:.1f} cm². The gap was left open, "
             "as the outflow tract."
         )
-    rv_thickness = thinnest
+    rv_wall = rv - thinnest
     if len(rv_bare.voxels) > 0.25 * len(rv_surface.voxels):
         rv_thickness = max(thinnest, RV_WALL_MM)
+        # No slit may be left between the new wall and the LV's.
+        rv_wall = np.minimum(rv - rv_thickness, (rv + np.abs(given) - _WIDEST_SLIT_MM) / 2)
         warnings.append(f"There was no RV wall, so one of {rv_thickness:g} mm was added.")
 
     # Near the base, a gap in the LV wall is the outflow tract or an incomplete ring.
     lv_wall = np.where(lv_walled & (level < 0.8), lv - lv_thickness, np.inf)
-    rv_wall = np.where(rv_walled, rv - rv_thickness, np.inf)
+    rv_wall = np.where(rv_walled, rv_wall, np.inf)
     added = np.maximum(np.minimum(lv_wall, rv_wall), -np.minimum(lv, rv))
     muscle = np.minimum(np.minimum(given, added), 2 * spacing)
 

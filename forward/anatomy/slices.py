@@ -1,9 +1,12 @@
 """Turn a stack of thick slices into a smooth label map."""
 
+from functools import cache
+
 import numpy as np
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
+from forward.anatomy.breath_holds import line_up
 from forward.anatomy.roles import measure_shapes
 from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, VALVE, Segmentation
 from forward.errors import InputError
@@ -12,7 +15,6 @@ _FEWEST_SLICES = 4
 # The LV cavity's length over its width.
 _SHORTEST, _DOUBTFUL = 0.6, 0.85
 _LONGEST_MM = 135.0
-_WHOLE_RING = 0.9
 _FINE_MM = 1.25
 _NOTABLE_SHIFT_MM = 3.0
 # A short-axis stack is within this of the long axis. In another, slices are not rings.
@@ -57,18 +59,11 @@ def find_shifts(image: Segmentation, to_base: np.ndarray, warnings: list[str]) -
     shifts = np.zeros((len(stack), 3))
     if not _is_short_axis(image, to_base):
         return shifts
-    # Where the wall is not a whole ring, or goes round the RV too, its centroid says little.
-    solid = stack == LV if _walls_share_a_label(image) else (stack == LV) | (stack == MYO)
-    filled = np.flatnonzero((stack == LV).any(axis=(1, 2)))
-    whole = np.array([_ring_share(stack[index]) > _WHOLE_RING for index in filled])
-    ringed = filled[whole] if np.count_nonzero(whole) >= 3 else filled
-    centres = np.array([np.argwhere(solid[index]).mean(axis=0) for index in ringed])
-    # Medians of pairwise slopes (Theil-Sen), so that one shifted slice does not tilt the line.
-    first, second = np.triu_indices(len(ringed), 1)
-    slopes = (centres[second] - centres[first]) / (ringed[second] - ringed[first])[:, None]
-    line = np.median(slopes, axis=0) * ringed[:, None]
-    line += np.median(centres - line, axis=0)
-    shifts[ringed] = np.insert(line - centres, image.slice_axis, 0, axis=1)
+    upwards = np.s_[:: 1 if _slice_normal(image) @ to_base > 0 else -1]
+    pixel_mm = np.delete(image.voxel_mm, image.slice_axis)
+    by_cavity = _walls_share_a_label(image)
+    moves = line_up(stack[upwards], pixel_mm, image.voxel_mm.max(), by_cavity)[upwards]
+    shifts = np.insert(moves / pixel_mm, image.slice_axis, 0, axis=1)
     if (worst_mm := np.linalg.norm(shifts * image.voxel_mm, axis=1).max()) > _NOTABLE_SHIFT_MM:
         warnings.append(f"Slices were out of line by up to {worst_mm:.0f} mm and were realigned.")
     return shifts
@@ -96,9 +91,12 @@ def interpolate_slices(
     steps = int(np.ceil(thickness_mm / _FINE_MM))
     heights = (np.arange((labels.shape[2] - 1) * steps) + 0.5) / steps
 
+    @cache
+    def outlines(*members: int) -> np.ndarray:
+        return _outline_distances(np.isin(labels, members), pixel_mm, shifts)
+
     def solid(*members: int) -> np.ndarray:
-        distances = _outline_distances(np.isin(labels, members), pixel_mm, shifts)
-        return _blend(distances, heights, flat_top=short_axis)
+        return _blend(outlines(*members), heights, flat_top=short_axis)
 
     fine = np.zeros((*labels.shape[:2], len(heights)), dtype=np.uint8)
     # Whole solids, outermost first: blending a thin ring by itself would tear it.
@@ -110,6 +108,14 @@ def interpolate_slices(
     fine[solid(LV, MYO)] = MYO
     fine[right] = RV
     fine[solid(LV)] = LV
+    if short_axis:
+        wall = np.where(outlines(LV) < 0, 1, outlines(LV, MYO))
+        for cavity in (LV, RV):
+            bare = _uncovered(outlines(cavity), wall, thickness_mm)
+            # A slice stands for half a thickness on either side, and so does the gap beside it.
+            bare = bare[..., np.maximum(heights - 0.4, 0).astype(int)]
+            fine[bare & (fine != LV) & (fine != RV)] = 0
+            fine[bare & (fine == 0) & ndimage.binary_dilation(fine == cavity)] = VALVE
     if (labels == VALVE).any():
         beyond = (labels == VALVE)[..., np.rint(heights).astype(int)]
         fine[(fine == 0) & ndimage.binary_dilation(beyond, iterations=2)] = VALVE
@@ -131,11 +137,18 @@ def _walls_share_a_label(image: Segmentation) -> bool:
     return bool(measure_shapes(image).share[RV, MYO] > 0.7)
 
 
-def _ring_share(labels: np.ndarray) -> float:
-    """How much of the outline of the LV cavity in one slice has wall beside it."""
-    labels = np.pad(labels, 1)
-    around = labels[ndimage.binary_dilation(labels == LV) & (labels != LV)]
-    return float(np.mean(around == MYO))
+def _uncovered(cavity: np.ndarray, wall: np.ndarray, thickness_mm: float) -> np.ndarray:
+    """(X, Y, slices) where a cavity has no roof between a slice and the next towards the base.
+
+    Both are distances to outlines. An outline that draws back by most of a slice's thickness has
+    met an oblique base or a valve, which no wall covers.
+    """
+    filled = np.flatnonzero(~np.isnan(cavity[0, 0]))
+    cavity = np.nan_to_num(cavity, nan=1e3)
+    above, wall_above = (np.roll(field, -1, axis=2) for field in (cavity, wall))
+    uncovered = (cavity < 0) & (above - cavity > 0.8 * thickness_mm) & ~(wall_above < 0)
+    uncovered[..., : (filled[0] + filled[-1]) // 2] = False
+    return uncovered
 
 
 def _outline_distances(mask: np.ndarray, pixel_mm: list[float], shifts: np.ndarray) -> np.ndarray:

@@ -1,0 +1,28 @@
+"""`ecgcalib export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from calib.cli import options, output
+
+
+def run(
+    folder: Annotated[Path, Argument(metavar="DIR", help="What calibrate --out wrote.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Default: export, in DIR.")] = None,
+    formats: Annotated[
+        str, Option("--format", metavar="nifti,wfdb,opencarp", help="Any of them. Default: all.")
+    ] = "nifti,wfdb,opencarp",
+    json: options.Json = False,
+    threads: options.Threads = None,
+    seed: options.Seed = None,
+) -> None:
+    """Write a calibration as NIfTI images, a WFDB record and an openCARP model."""
+    with output.command(threads):
+        with output.working("Exporting"):
+            from calib.export.folder import export_calibration
+
+            chosen = [name.strip().lower() for name in formats.split(",")]
+            files = [str(path) for path in export_calibration(folder, out, chosen)]
+        output.emit({"files": files}, "\n".join(files), json)
