@@ -36,6 +36,12 @@ def check(path, name):
     return heart, seconds
 
 
+def refine(path):
+    patients = (forward.make_patient(forward.read_heart(path, spacing_mm=mm)) for mm in (1.5, 1))
+    coarse, fine = (calib.measure(forward.simulate(each, NORMAL).ecg).qrs_ms for each in patients)
+    print(f"{path.name:24} from 1.5 to 1 mm, the QRS moves by {fine / coarse - 1:+.1%}", flush=True)
+
+
 def main(data):
     folder = data / "hearts"
     with (folder / "acdc/reference.csv").open() as file:
@@ -60,6 +66,12 @@ def main(data):
             shutil.copy(piece, pieces)
         check(pieces, "geo2")
     check(folder / "biv-me", "biv-me")
+    for path in (
+        *sorted(folder.glob("acdc/*.gz"))[::7],
+        folder / "cobiveco/geo1_heart.vtp",
+        folder / "biv-me",
+    ):
+        refine(path)
 
 
 if __name__ == "__main__":

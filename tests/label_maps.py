@@ -1,5 +1,7 @@
 """NIfTI label maps of generated hearts, as scanners and segmentation tools would save them."""
 
+from functools import cache
+
 import nibabel
 import numpy as np
 
@@ -7,6 +9,7 @@ from forward.anatomy.cohort import Shape
 from forward.anatomy.frame import TYPICAL_AXES
 
 ACDC_NUMBERS = {"lv": 3, "myo": 2, "rv": 1}
+NUMBERS = ACDC_NUMBERS | {"rv_wall": 4}
 
 
 def label_points(points, numbers):
@@ -25,12 +28,21 @@ def save(path, labels, lps_affine):
     return path
 
 
-def scanner_image(numbers, axes=TYPICAL_AXES, base=(20.0, -10.0, 300.0)):
-    """Labels and LPS affine of 1.25 mm voxels, with the centre of the LV's base at `base`."""
-    affine = np.diag([1.25, 1.25, 1.25, 1])
+def scanner_image(numbers, axes=TYPICAL_AXES, base=(20.0, -10.0, 300.0), voxel_mm=1.25):
+    """Labels and LPS affine, with the centre of the LV's base at `base`."""
+    affine = np.diag([voxel_mm] * 3 + [1.0])
     affine[:3, 3] = np.array(base) + axes @ [15, 0, -45] - 80
-    points = 1.25 * np.moveaxis(np.indices((128,) * 3), 0, -1) + affine[:3, 3]
+    points = voxel_mm * np.moveaxis(np.indices((round(160 / voxel_mm),) * 3), 0, -1) + affine[:3, 3]
     return label_points((points - base) @ axes, numbers), affine
+
+
+@cache
+def coarse_image():
+    """Labels of 2 mm voxels (`NUMBERS`), their affine, and their centres in the heart frame."""
+    labels, affine = scanner_image(NUMBERS, voxel_mm=2.0)
+    centres = nibabel.affines.apply_affine(affine, np.moveaxis(np.indices(labels.shape), 0, -1))
+    labels.flags.writeable = False
+    return labels, affine, (centres - [20, -10, 300]) @ TYPICAL_AXES
 
 
 def short_axis_stack(shifts_mm=None, mirrored=False):

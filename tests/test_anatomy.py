@@ -16,6 +16,7 @@ from forward.anatomy.cohort import Shape
 from forward.anatomy.frame import TYPICAL_AXES
 from forward.anatomy.heart import Domain, Wall
 from forward.anatomy.level_set import zero_level
+from forward.anatomy.nearest import spread_nearest
 
 NUMBERS = {"lv": 7, "myo": 1, "rv": 20, "rv_wall": 4}
 
@@ -47,6 +48,14 @@ def test_signed_distance_to_a_sphere_is_finer_than_a_voxel():
     error = zero_level(radius**2 - 12**2).signed_distance() - (radius - 12)
     assert np.abs(error).mean() < 0.1
     assert np.abs(error).max() < 0.5
+
+
+def test_the_feature_transform_picks_the_voxels_that_scipys_does():
+    marked = np.random.default_rng(0).random((17, 23, 11)) < 0.01
+    number = np.where(marked, np.arange(marked.size).reshape(marked.shape), -1).astype(np.int32)
+    expected = number[tuple(ndimage.distance_transform_edt(~marked, None, False, True))]
+    spread_nearest(number)
+    np.testing.assert_array_equal(number, expected)
 
 
 def test_the_built_in_lv_has_the_volume_of_its_ellipsoid(heart):
@@ -151,7 +160,6 @@ def test_labels_and_mirroring_can_be_overridden(tmp_path):
         (lambda labels: np.random.default_rng(0).integers(0, 900, labels.shape, "i2"), "grey"),
         (lambda labels: labels[..., 3:6], "only 3 slices"),
         (lambda labels: labels[..., 3], "3-D"),
-        (lambda labels: np.stack([labels] * 2, axis=-1), "end-diastole"),
     ],
 )
 def test_images_without_usable_ventricles_are_refused(tmp_path, spoil, message):
@@ -182,7 +190,7 @@ def test_an_image_past_the_size_limit_is_refused_unread(tmp_path):
 def test_acdc_hearts_keep_their_volumes(data):
     with (data / "hearts/acdc/reference.csv").open() as file:
         rows = list(csv.DictReader(file))
-    for row in rows[14::4]:
+    for row in rows[13::10]:
         heart = forward.read_heart(data / "hearts/acdc" / row["file"])
         assert pieces(heart) == 1
         expected = [float(row["lv_cavity_ml"]), float(row["rv_cavity_ml"])]

@@ -5,7 +5,9 @@ from scipy import ndimage
 
 from forward.anatomy.segmentation import LV, MYO
 
-_WHOLE_RING, _LEAST_ARC = 0.9, 0.4
+WHOLE_RING = 0.9
+
+_LEAST_ARC = 0.4
 # How far the centres of a true LV stray from a straight line, and from the stack's normal.
 _BEND_MM, _BEND_LENGTH_MM, _SLOPE = 3.0, 30.0, 0.15
 
@@ -46,6 +48,13 @@ def line_up(
     return shifts
 
 
+def ring(labels: np.ndarray) -> tuple[np.ndarray, float]:
+    """The wall beside the LV cavity in one slice, and the share of the outline that it covers."""
+    outline = ndimage.binary_dilation(labels == LV) & (labels != LV)
+    walled = outline & (labels == MYO)
+    return walled, walled.sum() / max(outline.sum(), 1)
+
+
 def _centres(stack: np.ndarray, pixel_mm: np.ndarray, by_cavity: bool) -> dict[int, np.ndarray]:
     """The LV's centre in mm, for each slice that shows it."""
     centres: dict[int, np.ndarray] = {}
@@ -53,11 +62,9 @@ def _centres(stack: np.ndarray, pixel_mm: np.ndarray, by_cavity: bool) -> dict[i
     for index, labels in enumerate(stack):
         cavity = labels == LV
         solid = cavity if by_cavity else cavity | (labels == MYO)
-        outline = ndimage.binary_dilation(cavity) & ~cavity
-        walled = outline & (labels == MYO)
-        share = walled.sum() / max(outline.sum(), 1)
+        walled, share = ring(labels)
         is_cap = solid.any() and not centres and not cavity.any()
-        if share > _WHOLE_RING or is_cap:
+        if share > WHOLE_RING or is_cap:
             centres[index] = np.argwhere(solid).mean(axis=0) * pixel_mm
             last_ring = last_ring if is_cap else index
         elif share > _LEAST_ARC and last_ring is not None:

@@ -116,13 +116,13 @@ def complete_walls(raw: Chambers, warnings: list[str]) -> Chambers:
     _, middle_cm2, basal_cm2 = gaps * spacing**2 / 200
     if middle_cm2 > 0.5:
         warnings.append(f"A gap of {middle_cm2:.1f} cm² in the LV wall was closed with muscle.")
-    if basal_cm2 > 0.5:
+    if basal_cm2 > 0.5 and not any("basal ring" in said for said in warnings):
         warnings.append(
             f"The LV's basal ring is incomplete over {basal_cm2:.1f} cm². The gap was left open, "
             "as the outflow tract."
         )
     rv_wall = rv - thinnest
-    if len(rv_bare.voxels) > 0.25 * len(rv_surface.voxels):
+    if no_rv_wall := len(rv_bare.voxels) > 0.25 * len(rv_surface.voxels):
         rv_thickness = max(thinnest, RV_WALL_MM)
         # No slit may be left between the new wall and the LV's.
         rv_wall = np.minimum(rv - rv_thickness, (rv + np.abs(given) - _WIDEST_SLIT_MM) / 2)
@@ -133,6 +133,12 @@ def complete_walls(raw: Chambers, warnings: list[str]) -> Chambers:
     rv_wall = np.where(rv_walled, rv_wall, np.inf)
     added = np.maximum(np.minimum(lv_wall, rv_wall), -np.minimum(lv, rv))
     muscle = np.minimum(np.minimum(given, added), 2 * spacing)
+
+    gain = np.count_nonzero(muscle < 0) / np.count_nonzero(given < 0) - 1
+    if gain > 0.05 and not no_rv_wall and raw.valves is not None:
+        warnings.append(
+            f"Thin walls were made {thinnest:.2g} mm thick to conduct, adding {gain:.0%} of muscle."
+        )
 
     pieces, _ = ndimage.label(muscle < 0)
     sizes = np.bincount(pieces.ravel())[1:]

@@ -9,7 +9,7 @@ from forward.errors import InputError
 _CORNERS = np.ones((3, 3, 3), dtype=bool)
 _GAP_MM = 6.0
 _LARGEST_HOLE_ML = 5.0
-_NOTABLE_ML = 0.05
+_NOTABLE_ML = 0.005
 
 
 def remove_specks(image: Segmentation, warnings: list[str]) -> Segmentation:
@@ -41,7 +41,7 @@ def remove_specks(image: Segmentation, warnings: list[str]) -> Segmentation:
     if not labels.any():
         raise InputError("no ventricles were found. Check --labels.")
     if stray_ml > _NOTABLE_ML:
-        warnings.append(f"Stray islands of {stray_ml:.2f} mL were removed.")
+        warnings.append(f"Stray islands of {stray_ml:.3g} mL were removed.")
     if (filled_ml := _fill_holes(image)) > 0.5 + stray_ml:
         warnings.append(f"Holes of {filled_ml:.1f} mL were filled with the labels around them.")
     return image.cropped()

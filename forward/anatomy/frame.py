@@ -37,12 +37,17 @@ def rough_long_axis(image: Segmentation) -> np.ndarray:
         opening += (backward - forward) * face
         surface += (backward + forward) * float(np.linalg.norm(face))
 
-    if np.linalg.norm(opening) > 0.02 * surface:
+    if np.linalg.norm(opening) > 0.05 * surface:
         return unit(opening)
-    # A cavity closed all round is longest along its axis, and the heart tapers towards the apex.
-    longest = np.linalg.eigh(np.cov(image.positions(image.labels == LV).T))[1][:, -1]
-    heights = image.positions((image.labels == LV) | (image.labels == RV)) @ longest
-    return longest * (-1 if np.mean((heights - heights.mean()) ** 3) > 0 else 1)
+    # The cavity is closed all round, or open at both ends. Either way the heart tapers to its apex.
+    stack = np.moveaxis(image.labels == LV, image.slice_axis, 0).sum(axis=(1, 2))
+    ends = stack[np.flatnonzero(stack)[[0, -1]]]
+    if image.is_thick and ends.min() > 0.4 * stack.max():
+        axis = unit(face_areas[image.slice_axis])
+    else:
+        axis = np.linalg.eigh(np.cov(image.positions(image.labels == LV).T))[1][:, -1]
+    heights = image.positions((image.labels == LV) | (image.labels == RV)) @ axis
+    return axis * (-1 if np.mean((heights - heights.mean()) ** 3) > 0 else 1)
 
 
 def find_frame(image: Segmentation, to_base: np.ndarray) -> np.ndarray:

@@ -1,14 +1,24 @@
 """Give any label map the standard numbers, and clean it."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 
 import numpy as np
 from scipy import ndimage
 
 from forward.anatomy.cavities import find_cavities, left_first
 from forward.anatomy.cleaning import remove_specks
-from forward.anatomy.roles import guess_roles, measure_shapes, sort_the_rest
-from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, SCAR, VALVE, Segmentation
+from forward.anatomy.roles import guess_roles, has_rv_wall, measure_shapes, sort_the_rest
+from forward.anatomy.segmentation import (
+    LV,
+    MYO,
+    RV,
+    RV_WALL,
+    SCAR,
+    VALVE,
+    Segmentation,
+    bounding_box,
+)
 from forward.errors import InputError
 
 # Later roles win, so one label given for both walls becomes `MYO`.
@@ -57,6 +67,10 @@ def _from_cavities(image: Segmentation, roles: dict[str, int], warnings: list[st
     guessed = "lv" not in roles
     if guessed:
         roles = guess_roles(_as_wall(image, roles.get("scar"))) | roles
+    else:
+        with suppress(InputError):
+            if (likely := guess_roles(image)["lv"]) == roles["rv"]:
+                warnings.append(f"Label {likely} looks like the LV, not the RV. Check --labels.")
     image = _around(image, roles["lv"])
     present = [int(value) for value in np.flatnonzero(np.bincount(image.labels.ravel()))[1:]]
     unnamed = [value for value in present if value not in roles.values()]
@@ -84,10 +98,16 @@ def _from_cavities(image: Segmentation, roles: dict[str, int], warnings: list[st
     for role, number in _NUMBERS.items():
         if role in roles:
             table[roles[role]] = number
+    table[[value for value, part in parts.items() if part == "valve"]] = VALVE
+    ventricles = bounding_box(np.isin(table, (0, VALVE), invert=True)[image.labels])
+    box = tuple(slice(max(each.start - 1, 0), each.stop + 1) for each in ventricles)
+    image = image.part(box).padded(1)
     labels = table[image.labels]
-    if beyond := [value for value, part in parts.items() if part == "valve"]:
-        _mark_valves(labels, np.isin(image.labels, beyond))
-    return Segmentation(labels, image.affine).cropped()
+    labels[(labels == VALVE) & ~ndimage.binary_dilation((labels == LV) | (labels == RV))] = 0
+    result = Segmentation(labels, image.affine)
+    if not image.is_thick and has_rv_wall(result):
+        _mark_valves(labels, labels == RV)
+    return result.cropped()
 
 
 def _from_walls(image: Segmentation, roles: dict[str, int], warnings: list[str]) -> Segmentation:
@@ -133,7 +153,7 @@ def _from_walls(image: Segmentation, roles: dict[str, int], warnings: list[str])
     labels += np.array([0, LV, RV] if first else [0, RV, LV], dtype=np.uint8)[cavities]
     if "scar" in roles:
         labels[image.labels == roles["scar"]] = SCAR
-    _mark_valves(labels, (labels == 0) & ~ndimage.binary_dilation(image.labels > 0))
+    _mark_valves(labels, cavities > 0)
     warnings.append("The cavities were found from the muscle, and the LV by its shape.")
     return Segmentation(labels, image.affine).cropped()
 
@@ -161,9 +181,10 @@ def _around(image: Segmentation, lv: int) -> Segmentation:
     return image.part(tuple(box))
 
 
-def _mark_valves(labels: np.ndarray, beyond: np.ndarray) -> None:
-    """Label as `VALVE` the voxels of `beyond` that touch a cavity."""
-    labels[beyond & ndimage.binary_dilation((labels == LV) | (labels == RV))] = VALVE
+def _mark_valves(labels: np.ndarray, cavity: np.ndarray) -> None:
+    """Label as `VALVE` the background that touches `cavity` and no wall."""
+    walls = ndimage.binary_dilation((labels == MYO) | (labels == RV_WALL) | (labels == SCAR))
+    labels[ndimage.binary_dilation(cavity) & (labels == 0) & ~walls] = VALVE
 
 
 def _check_ventricles(image: Segmentation) -> None:

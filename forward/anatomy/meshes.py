@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from forward.anatomy.labels import standardise
-from forward.anatomy.mesh_file import MM_PER_UNIT, RawMesh, is_mesh_file, mesh_files, read_mesh
+from forward.anatomy.mesh_file import MM_PER_UNIT, RawMesh, is_mesh_file, read_mesh
 from forward.anatomy.segmentation import Segmentation
 from forward.anatomy.triangles import boundary_faces, edge_uses, group_edges, orient, weld
 from forward.anatomy.voxels import inside_closed, inside_leaky
@@ -42,7 +42,8 @@ def piece_files(path: Path) -> list[Path]:
         names = sorted(each for each in path.iterdir() if not each.name.startswith("."))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the folder's permissions.") from None
-    found = list(dict.fromkeys(mesh_files(each)[0] for each in names if is_mesh_file(each)))
+    # An openCARP mesh counts once, by its elements. Other lists of points often lie beside it.
+    found = [each for each in names if is_mesh_file(each) and each.suffix not in (".pts", ".lon")]
     if not 0 < len(found) <= MAX_PIECES:
         raise InputError(
             f"{path} is a folder with {len(found)} meshes. Give a label map's own file, or a "

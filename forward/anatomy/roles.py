@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from forward.anatomy.segmentation import Segmentation
+from forward.anatomy.segmentation import MYO, RV, RV_WALL, SCAR, Segmentation
 from forward.errors import InputError
 
 _MOST_VOXELS = 2**23
@@ -61,6 +61,13 @@ def measure_shapes(image: Segmentation) -> Shapes:
     return Shapes(values, counts[values] * image.voxel_ml * 1000, contact + contact.T)
 
 
+def has_rv_wall(image: Segmentation) -> bool:
+    """Whether more of a standardised map's RV is walled than the septum would account for."""
+    shapes = measure_shapes(image)
+    walls = np.isin(shapes.values, (MYO, RV_WALL, SCAR))
+    return bool(shapes.share[shapes.values == RV][:, walls].sum() > 0.62)
+
+
 def guess_roles(image: Segmentation) -> dict[str, int]:
     """The LV is the roundest label that a thick wall encloses; the RV leans on that wall."""
     shapes = measure_shapes(image)
@@ -81,7 +88,9 @@ def guess_roles(image: Segmentation) -> dict[str, int]:
     lv = int(score.argmax())
     myo = int(wall[lv])
 
-    right = _right_ventricle(shapes, shapes.contact[myo], lv, myo)
+    # Scar, or a septum with its own label, can stand between the RV and the rest of the wall.
+    lining = (share[:, lv] > 0.2) & (share[:, myo] > 0.03)
+    right = _right_ventricle(shapes, shapes.contact[myo] + lining @ shapes.contact, lv, myo)
     if not right:
         # Some maps leave out the RV's side of the septum along with its free wall.
         right = _right_ventricle(shapes, _near(image, shapes, myo), lv, myo)
@@ -95,6 +104,7 @@ def _right_ventricle(shapes: Shapes, leaning: np.ndarray, lv: int, myo: int) -> 
     bulk, share = shapes.volume / shapes.area, shapes.share
     mutual = np.minimum(share, share.T)
     mutual[:, [0, lv, myo]] = 0
+    mutual[:, share[:, lv] > 0.2] = mutual[share[:, lv] > 0.2] = 0
     own = np.arange(len(bulk))
     partner = np.where(mutual.max(axis=1) > 0.25, mutual.argmax(axis=1), own)
     # Either of a cavity and its wall can be the one that leans, but the cavity is the bulkier.

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import PchipInterpolator
 
-from forward.anatomy.breath_holds import line_up
-from forward.anatomy.roles import measure_shapes
+from forward.anatomy.breath_holds import WHOLE_RING, line_up, ring
+from forward.anatomy.roles import has_rv_wall
 from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, VALVE, Segmentation
 from forward.errors import InputError
 
@@ -64,6 +64,12 @@ def find_shifts(image: Segmentation, to_base: np.ndarray, warnings: list[str]) -
     by_cavity = _walls_share_a_label(image)
     moves = line_up(stack[upwards], pixel_mm, image.voxel_mm.max(), by_cavity)[upwards]
     shifts = np.insert(moves / pixel_mm, image.slice_axis, 0, axis=1)
+    rings = [ring(labels)[1] for labels in stack[upwards] if (labels == LV).any()]
+    if count := sum(share < WHOLE_RING for share in rings[len(rings) // 2 :]):
+        warnings.append(
+            f"The LV's basal ring is incomplete in {count} of the slices. At the base the gap was "
+            "left open, as the outflow tract."
+        )
     if (worst_mm := np.linalg.norm(shifts * image.voxel_mm, axis=1).max()) > _NOTABLE_SHIFT_MM:
         warnings.append(f"Slices were out of line by up to {worst_mm:.0f} mm and were realigned.")
     return shifts
@@ -134,7 +140,7 @@ def _is_short_axis(image: Segmentation, to_base: np.ndarray) -> bool:
 
 
 def _walls_share_a_label(image: Segmentation) -> bool:
-    return bool(measure_shapes(image).share[RV, MYO] > 0.7)
+    return has_rv_wall(image) and not (image.labels == RV_WALL).any()
 
 
 def _uncovered(cavity: np.ndarray, wall: np.ndarray, thickness_mm: float) -> np.ndarray:
