@@ -9,6 +9,7 @@ from label_maps import coarse_image
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 from vtkmodules import vtkFiltersCore, vtkFiltersSources, vtkIOLegacy, vtkIOXML
+from vtkmodules.util.numpy_support import numpy_to_vtk
 
 import forward
 from forward import InputError
@@ -95,6 +96,36 @@ def test_every_encoding_of_vtks_surfaces(tmp_path, name, settings, strips):
     assert enclosed_volumes(mesh.points, mesh.cells).sum() == pytest.approx(
         measure.GetVolume(), 1e-4
     )
+
+
+@pytest.mark.parametrize("version", [42, 51])
+@pytest.mark.parametrize("file_type", [1, 2])
+def test_vtks_legacy_volumes_with_their_arrays(tmp_path, version, file_type):
+    source = vtkFiltersSources.vtkCellTypeSource()
+    source.SetCellType(10)
+    source.SetBlocksDimensions(2, 3, 4)
+    source.Update()
+    grid = source.GetOutput()
+    values = np.random.default_rng(0).random((grid.GetNumberOfCells(), 3))
+    arrays = {"fibres": values, "sheets": -values, "tag": (9 * values[:, :1]).astype("i4")}
+    for name, each in arrays.items():
+        array = numpy_to_vtk(each, deep=True)
+        array.SetName(name)
+        # A range that was asked for is written after the array, as metadata.
+        array.GetRange(-1)
+        grid.GetCellData().AddArray(array)
+    grid.GetCellData().SetActiveScalars("tag")
+    writer = vtkIOLegacy.vtkUnstructuredGridWriter()
+    writer.SetInputData(grid)
+    writer.SetFileName(str(tmp_path / "a.vtk"))
+    writer.SetFileType(file_type)
+    writer.SetFileVersion(version)
+    writer.Write()
+    mesh = read_mesh(tmp_path / "a.vtk", "heart")
+    corners = mesh.points[mesh.cells]
+    assert np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 6 == pytest.approx(24)
+    for name, each in arrays.items():
+        np.testing.assert_allclose(mesh.cell_data[name], each, atol=1e-6)
 
 
 def test_tetrahedra_in_ras_and_metres_with_their_own_fibres(tmp_path, heart):

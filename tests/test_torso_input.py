@@ -62,6 +62,14 @@ def test_rows_without_names(tmp_path):
             forward.read_electrodes(path, order=order)
 
 
+def test_a_lost_row_does_not_turn_a_leg_into_an_arm(tmp_path):
+    path = table(tmp_path / "e.csv", list(ATLAS)[1:], header="#DIV/0!,1,2", row="{1},{2},{3}")
+    with pytest.raises(InputError, match="does not hold one position"):
+        forward.read_electrodes(path)
+    with pytest.raises(InputError, match="--electrode-order"):
+        forward.read_electrodes(table(path, list(ATLAS)[1:], row="{1},{2},{3}"))
+
+
 def test_a_point_list_from_slicer(tmp_path):
     points = [{"label": name, "position": list(place)} for name, place in ATLAS.items()]
     (tmp_path / "e.mrk.json").write_text(json.dumps({"markups": [{"controlPoints": points}]}))

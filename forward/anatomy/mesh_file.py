@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import re
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -10,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.anatomy.vtk_polydata import fan, parse_legacy, parse_vtp
+from forward.anatomy.vtk_legacy import parse_legacy
+from forward.anatomy.vtk_xml import fan, parse_vtp
 from forward.errors import InputError, existing_file
 
 MAX_BYTES = 2**30
@@ -24,9 +26,14 @@ _SPLITS = {
     "pyramid": [[0, 1, 2, 4], [0, 2, 3, 4]],
     "wedge": [[0, 1, 2, 3], [1, 2, 3, 4], [2, 3, 4, 5]],
     "hexahedron": [[0, 6, a, b] for a, b in ((1, 2), (2, 3), (3, 7), (7, 4), (4, 5), (5, 1))],
+    "voxel": [[0, 7, a, b] for a, b in ((1, 3), (3, 2), (2, 6), (6, 4), (4, 5), (5, 1))],
 }
 _CARP_CELLS = {"Tr": ("triangle", 3), "Qd": ("quad", 4), "Tt": ("tetra", 4), "Py": ("pyramid", 5),
                "Pr": ("wedge", 6), "Hx": ("hexahedron", 8)}  # fmt: skip
+_VTK_CELLS = {
+    5: ("triangle", 3), 22: ("triangle", 3), 9: ("quad", 4), 10: ("tetra", 4), 24: ("tetra", 4),
+    11: ("voxel", 8), 12: ("hexahedron", 8), 13: ("wedge", 6), 14: ("pyramid", 5),
+}  # fmt: skip
 _CARP_SUFFIXES = (".pts", ".elem", ".lon")
 
 
@@ -121,9 +128,15 @@ def _from_blocks(
 def _read_with_meshio(module: str, path: Path) -> RawMesh:
     import meshio
 
+    source: str | io.BytesIO = str(path)
+    if module == "ply":
+        # Writers use either name, and meshio knows only one.
+        source = io.BytesIO(
+            re.sub(rb"\bvertex_index\b", b"vertex_indices", path.read_bytes(), count=1)
+        )
     # `meshio.read` itself would print its errors and exit.
     with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
-        mesh = getattr(meshio, module).read(str(path))
+        mesh = getattr(meshio, module).read(source)
     blocks = [(block.type, block.data) for block in mesh.cells]
     return _from_blocks(mesh.points, blocks, mesh.point_data, mesh.cell_data)
 
@@ -133,10 +146,21 @@ def _read_vtp(path: Path) -> RawMesh:
 
 
 def _read_vtk(path: Path) -> RawMesh:
-    with path.open("rb") as file:
-        if b"POLYDATA" not in file.read(512).split(b"\n", 3)[3][:40].upper():
-            return _read_with_meshio("vtk", path)
-    return RawMesh(*parse_legacy(path.read_bytes()))
+    found = parse_legacy(path.read_bytes())
+    if "CELLS" not in found.cells:
+        lists = (name for name in ("POLYGONS", "TRIANGLE_STRIPS") if name in found.cells)
+        triangles = [fan(*found.cells[name], strips=name != "POLYGONS") for name in lists]
+        return RawMesh(found.points, np.vstack([np.empty((0, 3), dtype=int), *triangles]))
+    corners, ends = found.cells["CELLS"]
+    starts = ends - np.diff(ends, prepend=0)
+    arrays = found.data.get("CELL_DATA", {})
+    blocks, data = [], {name: [] for name in arrays}  # type: ignore[var-annotated]
+    for number, (kind, count) in _VTK_CELLS.items():
+        if len(rows := np.flatnonzero(found.cell_types == number)):
+            blocks.append((kind, corners[starts[rows, None] + np.arange(count)]))
+            for name, values in arrays.items():
+                data[name].append(values[rows])
+    return _from_blocks(found.points, blocks, found.data.get("POINT_DATA", {}), data)
 
 
 def _read_obj(path: Path) -> RawMesh:

@@ -21,6 +21,9 @@ _UNITS = MM_PER_UNIT | {"um": 0.001, "μm": 0.001, "in": 25.4, "inch": 25.4, "in
 _HEADING = re.compile(
     rf"(?:pos(?:ition)?|coord)?[\W_]*([xyzlpras])[\W_]*({'|'.join(_UNITS)})?\W*", re.IGNORECASE
 )
+# A spreadsheet's errors begin with the same mark.
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$)")
+_ARMS_OVER_LEGS_MM = 100.0
 SHORTEST_CHEST_MM, LONGEST_CHEST_MM = 80.0, 450.0
 """The range of the distance from V1 to V6."""
 
@@ -95,7 +98,7 @@ def _parse(rows: list[list[str]]) -> tuple[list[str], np.ndarray, str | None]:
     for row in rows[top + 1 :]:
         name, numbers = next(filter(None, map(_name, row)), ""), list(map(parse_number, row))
         given = [number for number in numbers if number is not None]
-        if row[0].startswith("#") or (not name and len(given) < 2):
+        if _COMMENT.match(row[0]) or (not name and len(given) < 2):
             continue
         position = [(numbers + [None] * at)[at] for at in header[0]] if header else given
         if len(position) != 3 or None in position or (width and any(row[width:])):
@@ -141,6 +144,11 @@ def _by_position(
     positions = positions * _to_lps_mm(chest[5] - chest[0], unit, warnings)
     rows = [row for row in range(len(positions)) if not start <= row < start + 6]
     rows.sort(key=lambda row: -positions[row, 2])
+    if positions[rows[1], 2] - positions[rows[2], 2] < _ARMS_OVER_LEGS_MM:
+        raise InputError(
+            "the rows have no names, and no two limb electrodes lie clearly above the rest. "
+            "Add a column of names, or state them with --electrode-order."
+        )
     arms, legs = (sorted(pair, key=lambda row: -positions[row, 0]) for pair in (rows[:2], rows[2:]))
     names = dict(zip([*arms, *legs], ("LA", "RA", "LL", "RL"), strict=False))
     names |= {start + index: f"V{index + 1}" for index in range(6)}

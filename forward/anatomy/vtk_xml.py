@@ -1,8 +1,7 @@
-"""Read VTK's two surface formats, which meshio does not, without VTK's large package."""
+"""Read `.vtp` surfaces, which meshio does not, without VTK's large package."""
 
 import base64
 import lzma
-import re
 import zlib
 from collections.abc import Callable
 from typing import Literal
@@ -10,12 +9,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-_LEGACY_TYPES = {
-    "float": "f4", "double": "f8", "char": "i1", "short": "i2", "int": "i4", "long": "i8",
-    "vtkidtype": "i4", "vtktypeint32": "i4", "vtktypeint64": "i8", "vtktypeuint64": "u8",
-    "signed_char": "i1", "unsigned_char": "u1", "unsigned_short": "u2", "unsigned_int": "u4",
-    "unsigned_long": "u8",
-}  # fmt: skip
 _INFLATE: dict[str, Callable[[bytes], bytes]] = {
     "vtkZLibDataCompressor": zlib.decompress,
     "vtkLZMADataCompressor": lzma.decompress,
@@ -91,45 +84,3 @@ def _unpack(stream: memoryview, encoded: bool, word: np.dtype, compressor: str |
     packed, ends = take(width(length), int(sizes.sum())), np.cumsum(sizes)
     blocks = (packed[end - size : end] for size, end in zip(sizes, ends, strict=True))
     return b"".join(map(_INFLATE[compressor], blocks))
-
-
-def parse_legacy(content: bytes) -> tuple[np.ndarray, np.ndarray]:
-    """The same for a legacy `.vtk` POLYDATA file, text or binary, of any version."""
-    binary = content.split(b"\n", 3)[2].strip().upper() == b"BINARY"
-
-    def numbers(start: int, count: int, name: bytes) -> tuple[np.ndarray, int]:
-        """`count` values from `start`, and where they end if that is known."""
-        kind = np.dtype(">" + _LEGACY_TYPES[name.decode().lower()])
-        if binary:
-            return np.frombuffer(content, kind, count, start), start + count * kind.itemsize
-        return np.array(content[start:].split(maxsplit=count)[:count], dtype=float), start
-
-    def after(pattern: bytes, start: int) -> re.Match[bytes] | None:
-        return re.compile(pattern + rb"[ \t]*\r?\n").search(content, start)
-
-    if (line := after(rb"POINTS\s+(\d+)\s+(\w+)", 0)) is None:
-        raise ValueError("no points")
-    points, position = numbers(line.end(), 3 * int(line[1]), line[2])
-    triangles = [np.empty((0, 3), dtype=np.int64)]
-    for group in (b"POLYGONS", b"TRIANGLE_STRIPS"):
-        if (line := after(group + rb"\s+(\d+)\s+(\d+)", position)) is None:
-            continue
-        cells, size = int(line[1]), int(line[2])
-        offsets = after(rb"OFFSETS\s+(\w+)", line.end())
-        if offsets and offsets.start() == line.end():
-            ends, stop = numbers(offsets.end(), cells, offsets[1])
-            if (line := after(rb"CONNECTIVITY\s+(\w+)", stop)) is None:
-                raise ValueError("no connectivity")
-            corners, ends = numbers(line.end(), size, line[1])[0], ends[1:]
-        else:
-            corners, ends = _drop_counts(numbers(line.end(), size, b"int")[0].astype(int), cells)
-        triangles.append(fan(corners, ends, group != b"POLYGONS"))
-    return points.reshape(-1, 3), np.vstack(triangles)
-
-
-def _drop_counts(flat: np.ndarray, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """Corners and ends, from a list in which each cell begins with its number of corners."""
-    listed, starts = flat.tolist(), [0]
-    for _ in range(cells):
-        starts.append(starts[-1] + listed[starts[-1]] + 1)
-    return np.delete(flat, starts[:-1]), np.cumsum(np.diff(starts) - 1)
