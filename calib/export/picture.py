@@ -103,7 +103,7 @@ def _view(
     points, wall = heart.to_patient(heart.points[::step]), heart.wall[::step]
     order = np.argsort(-points @ sight)
     palette = np.array([_WALLS[each] for each in Wall])
-    axes.scatter(*points[order][:, plane].T, c=palette[wall[order]], s=4, linewidths=0)
+    axes.scatter(points[order, right], points[order, up], c=palette[wall[order]], s=4, linewidths=0)
     axes.plot(*torso.positions[:, plane].T, "ko", markersize=4)
     for name, place in zip(torso.electrodes, torso.positions[:, plane], strict=True):
         axes.annotate(name, place, xytext=(3, 3), textcoords="offset points", fontsize=8)

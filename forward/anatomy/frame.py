@@ -43,11 +43,11 @@ def rough_long_axis(image: Segmentation) -> np.ndarray:
     stack = np.moveaxis(image.labels == LV, image.slice_axis, 0).sum(axis=(1, 2))
     ends = stack[np.flatnonzero(stack)[[0, -1]]]
     if image.is_thick and ends.min() > 0.4 * stack.max():
-        axis = unit(face_areas[image.slice_axis])
+        line = unit(face_areas[image.slice_axis])
     else:
-        axis = np.linalg.eigh(np.cov(image.positions(image.labels == LV).T))[1][:, -1]
-    heights = image.positions((image.labels == LV) | (image.labels == RV)) @ axis
-    return axis * (-1 if np.mean((heights - heights.mean()) ** 3) > 0 else 1)
+        line = np.linalg.eigh(np.cov(image.positions(image.labels == LV).T))[1][:, -1]
+    heights = image.positions((image.labels == LV) | (image.labels == RV)) @ line
+    return line * (-1 if np.mean((heights - heights.mean()) ** 3) > 0 else 1)
 
 
 def find_frame(image: Segmentation, to_base: np.ndarray) -> np.ndarray:

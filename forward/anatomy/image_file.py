@@ -160,7 +160,7 @@ def _read_nrrd(path: Path, warnings: list[str]) -> RawImage:
     space = header.get("space", "").lower().removesuffix("-time").removesuffix("t")
     unit = _MM_PER_UNIT.get(header.get("space units", ["mm"])[0], 1.0)
     affine[:3] *= unit * np.array(_NRRD_SIGNS.get(space, (1, 1, 1)))[:, None]
-    segments = []
+    segments: list[tuple[int, int]] = []
     while f"Segment{len(segments)}_ID" in header:
         # Before Slicer 4.11 each segment had a layer of its own, and neither key.
         key = f"Segment{len(segments)}"

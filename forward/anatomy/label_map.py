@@ -1,6 +1,6 @@
 """From an image's raw values to one 3-D map of whole-number labels."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -88,8 +88,7 @@ def _whole_numbers(image: RawImage, warnings: list[str]) -> np.ndarray:
 
 def _channels(frames: np.ndarray) -> list[tuple[int, int]]:
     """The layer and value of each mask, if the fourth axis lists structures and not times."""
-    if np.ptp(values := frames.max(axis=(0, 1, 2))) > 0 and len(set(values) - {0}) > 1:
-        return []
+    values = frames.max(axis=(0, 1, 2))
     masks = frames == values.max()
     if np.count_nonzero(masks) < np.count_nonzero(frames):
         return []
@@ -98,12 +97,12 @@ def _channels(frames: np.ndarray) -> list[tuple[int, int]]:
     overlap = np.count_nonzero(masks[..., layers].sum(axis=3, dtype=np.uint16) > 1)
     if overlap > 0.5 * np.count_nonzero(masks[..., layers].any(axis=3)):
         return []
-    return [(layer, values.max()) for layer in layers]
+    return [(int(layer), int(values.max())) for layer in layers]
 
 
 def _merge(
     frames: np.ndarray,
-    segments: tuple[tuple[int, int], ...] | list[tuple[int, int]],
+    segments: Sequence[tuple[int, int]],
     warnings: list[str],
 ) -> np.ndarray:
     """One label for each segment. Where they overlap, the smaller lies on top."""

@@ -147,7 +147,7 @@ def _from_walls(image: Segmentation, roles: dict[str, int], warnings: list[str])
     labels = np.where(image.labels > 0, MYO, 0).astype(np.uint8)
     if roles.get("rv_wall", roles.get("myo")) != roles.get("myo"):
         lining = cavities[ndimage.binary_dilation(image.labels == roles["rv_wall"])]
-        first = np.count_nonzero(lining == 2) > np.count_nonzero(lining == 1)
+        first = bool(np.count_nonzero(lining == 2) > np.count_nonzero(lining == 1))
     else:
         first = left_first(image, cavities)
     labels += np.array([0, LV, RV] if first else [0, RV, LV], dtype=np.uint8)[cavities]

@@ -175,7 +175,7 @@ def _segment_solids(
         tissue = np.ones(len(tags), dtype=bool)
         # openCARP marks the bath around the tissue by fibres of length zero.
         if vectors is not None and 0 < vectors.any(axis=1).mean() < 0.8 and "myo" not in roles:
-            tissue = vectors.any(axis=1)
+            tissue &= vectors.any(axis=1)
             warnings.append("Cells with no fibre were taken to be a bath, and left out.")
         for tag in np.unique(tags[tissue]).tolist():
             rows = tissue & (tags == tag)

@@ -57,8 +57,8 @@ def measure_shapes(image: Segmentation) -> Shapes:
         differ = along[1:] != along[:-1]
         pairs = index[along[1:][differ]] * len(values) + index[along[:-1][differ]]
         contact += np.bincount(pairs, minlength=len(contact)) * image.voxel_mm.prod() / length
-    contact = contact.reshape(len(values), -1)
-    return Shapes(values, counts[values] * image.voxel_ml * 1000, contact + contact.T)
+    table = contact.reshape(len(values), -1)
+    return Shapes(values, counts[values] * image.voxel_ml * 1000, table + table.T)
 
 
 def has_rv_wall(image: Segmentation) -> bool:

@@ -62,7 +62,7 @@ class Segmentation:
 
 def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
     """The smallest box that holds everything in `mask` (X, Y, Z), which must not be empty."""
-    plane = mask.any(axis=2)
+    plane = np.asarray(mask.any(axis=2))
     used = map(np.flatnonzero, (plane.any(axis=1), plane.any(axis=0), mask.any(axis=(0, 1))))
     return tuple(slice(index[0], index[-1] + 1) for index in used)
 
