@@ -7,6 +7,7 @@ from typing import Any
 
 from forward.anatomy.chambers import SPACING_MM
 from forward.anatomy.cohort import make_heart
+from forward.anatomy.image_file import image_files
 from forward.anatomy.mesh_file import mesh_files
 from forward.anatomy.reading import heart_files, read_heart
 from forward.errors import InputError
@@ -41,7 +42,7 @@ def prepare_patient(
 
     The arguments are those of `read_heart`, `read_electrodes` and `make_patient`, with paths for
     `heart` (by default the built-in one), `electrodes` and `torso`. That is a skin surface, or
-    a NIfTI label map whose `torso_labels` are those of `read_labelled_torso`.
+    a label map whose `torso_labels` are those of `read_labelled_torso`.
     """
     # Every argument is part of the key, but a file counts by its content and not by its path.
     settings = dict(locals()) | {"progress": None}
@@ -49,7 +50,7 @@ def prepare_patient(
     files = {
         "heart": [] if heart is None else heart_files(Path(heart)),
         "electrodes": [] if electrodes is None else [Path(electrodes)],
-        "torso": [] if torso is None else [Path(torso)] if labelled else mesh_files(Path(torso)),
+        "torso": [] if torso is None else (image_files if labelled else mesh_files)(Path(torso)),
     }
     settings |= {name: settings[name] and len(paths) for name, paths in files.items()}
 

@@ -11,7 +11,8 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull
 
 from forward.anatomy.heart import Heart
-from forward.anatomy.segmentation import RAS_TO_LPS, read_nifti
+from forward.anatomy.image_file import RAS_TO_LPS, read_image
+from forward.anatomy.label_map import to_label_map
 from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.level_surface import level_surface
@@ -84,8 +85,8 @@ class LabelledTorso:
 
 
 def is_label_map(path: str | Path) -> bool:
-    """Whether the name is that of a NIfTI image."""
-    return str(path).lower().endswith((".nii", ".nii.gz"))
+    """Whether the name is that of a NIfTI, NRRD or MetaImage file."""
+    return str(path).lower().endswith((".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd"))
 
 
 def read_labelled_torso(
@@ -93,7 +94,7 @@ def read_labelled_torso(
     labels: Mapping[str, Sequence[int]] | None = None,
     warnings: list[str] | None = None,
 ) -> LabelledTorso:
-    """Read a NIfTI label map in which everything but 0 is the body.
+    """Read a label map in which everything but 0 is the body.
 
     Args:
         path: In the frame of the heart's image. It has the same limits of size.
@@ -101,7 +102,14 @@ def read_labelled_torso(
             is plain body. By default the lungs are found by their place.
         warnings: Receives what was repaired.
     """
-    image = read_nifti(path, [] if warnings is None else warnings)
+    warnings = [] if warnings is None else warnings
+    raw = read_image(path, warnings)
+    try:
+        image, _ = to_label_map(raw, {}, warnings)
+    except InputError:
+        raise InputError(
+            f"{path} is empty or holds grey values. Give one 3-D label map of the torso."
+        ) from None
     corners = np.array(list(product(*((-0.5, size - 0.5) for size in image.labels.shape))))
     corners = corners @ image.affine[:3, :3].T + image.affine[:3, 3]
     extent = np.ptp(corners, axis=0)
