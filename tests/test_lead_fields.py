@@ -10,6 +10,7 @@ import forward
 from forward import Conduction, InputError
 from forward.patient import assemble_patient, lead_field_at, move_heart, potential_map, record
 from forward.torso import coarsening, placement
+from forward.torso.blood import clear_of_blood
 from forward.torso.conductivity import Fibrous
 from forward.torso.integrals import layer_matrices
 from forward.torso.lead_field import from_gradient, volume_conductor
@@ -71,10 +72,10 @@ def test_compound_sources_come_closest_to_finite_differences(coarse_patient, gri
 
 def assert_organs_fit(patient):
     heart, parts = patient.heart, patient._dipoles.body.compartments
-    muscle = heart.to_patient(heart.points[::60])
+    muscle = heart.to_patient(clear_of_blood(heart)[::61])
     held = {p.name: layer_matrices(muscle, p.surface)[0].sum(axis=1).mean() for p in parts}
     assert [held.pop("skin"), held.pop("chest wall")] == pytest.approx([1, 1])
-    assert len(held) == 4 and max(held.values()) < 0.01
+    assert len(held) == 4 and max(held.values()) < 0.005
     litres = np.array([np.linalg.det(p.surface.vertices[p.surface.triangles]).sum() for p in parts])
     assert (litres[2:4] / 6e6 > 1.5).all()
     np.testing.assert_allclose(litres[4:] / 6e3, heart.cavities_ml, rtol=0.1)
