@@ -15,8 +15,7 @@ import calib
 import forward
 from forward import Conduction, InputError
 from forward.anatomy.heart import Wall
-from forward.anatomy.image_file import read_image
-from forward.anatomy.label_map import to_label_map
+from forward.anatomy.label_map import read_label_map
 from forward.anatomy.labels import standardise
 from forward.anatomy.reading import heart_files
 from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, SCAR, Segmentation
@@ -38,7 +37,7 @@ def parts(image):
 
 def understood(path):
     warnings = []
-    image = standardise(to_label_map(read_image(path, warnings), {}, warnings)[0], {}, warnings)
+    image = standardise(read_label_map(path, warnings), {}, warnings)
     return parts(image), " ".join(warnings)
 
 

@@ -3,6 +3,7 @@
 import json
 import tempfile
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from calib.ecg.reading import read_ecg
@@ -44,8 +45,12 @@ def export_calibration(
         with tempfile.TemporaryDirectory(prefix=".export-", dir=out) as name:
             scratch = Path(name)
             if "nifti" in formats:
-                activation_ms = read_vti(heart, "activation_ms", folder / "activation.vti")
+                source = folder / "activation.vti"
+                activation_ms = read_vti(heart, "activation_ms", source)
                 fields = {"activation_ms": activation_ms, "regions": region_tags(heart)}
+                # Only the waveform fit has a spread.
+                with suppress(InputError):
+                    fields["activation_sd_ms"] = read_vti(heart, "activation_sd_ms", source)
                 write_nifti(heart, {scratch / f"{key}.nii.gz": fields[key] for key in fields})
             if "wfdb" in formats:
                 write_wfdb(read_ecg(folder / "ecg.csv"), scratch)

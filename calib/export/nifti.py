@@ -11,7 +11,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from forward.anatomy.heart import Heart, ImageGrid
-from forward.anatomy.image_file import RAS_TO_LPS
+from forward.anatomy.segmentation import RAS_TO_LPS
 
 
 def write_nifti(heart: Heart, fields: Mapping[Path, np.ndarray]) -> None:

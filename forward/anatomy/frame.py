@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from forward.anatomy.grid import unit
-from forward.anatomy.segmentation import LV, MYO, RV, Segmentation
+from forward.anatomy.segmentation import LV, MYO, RAS_TO_LPS, RV, Segmentation
 
 _PLAUSIBLE_TILT_DEG = 45.0
 _PLAUSIBLE_TURN_DEG = 60.0
@@ -98,7 +98,7 @@ def choose_pose(
     A mesh does not say whether it is in LPS or RAS, so both are tried.
     """
     in_patient = frame
-    from_ras = np.diag([-1.0, -1.0, 1.0, 1.0]) @ frame
+    from_ras = RAS_TO_LPS @ frame
     if is_mesh and is_plausible(from_ras) and not mirrored:
         in_patient = from_ras
         warnings.append("The mesh lies as a heart does in RAS, so it was converted to LPS.")

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from forward.anatomy.metaimage import open_metaimage
+from forward.anatomy.segmentation import RAS_TO_LPS
 from forward.errors import InputError, existing_file
 
 MAX_VOXELS = 512 * 512 * 1024
 MAX_BYTES = 2**30
-RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 _MM_PER_UNIT = {"meter": 1e3, "m": 1e3, "cm": 10.0, "micron": 1e-3, "microns": 1e-3, "um": 1e-3}
 _NRRD_SIGNS = {

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
-from forward.anatomy.image_file import RawImage
+from forward.anatomy.image_file import RawImage, read_image
 from forward.anatomy.mesh_file import MM_PER_UNIT
 from forward.anatomy.roles import guess_roles
 from forward.anatomy.segmentation import Segmentation, bounding_box
@@ -19,6 +20,15 @@ _GREY = (
     "holds grey values, not labels. Segment the ventricles first, and resample a label map only "
     "by nearest neighbours."
 )
+
+
+def read_label_map(path: str | Path, warnings: list[str]) -> Segmentation:
+    """The labelled part of any image, with its own numbers. Repairs go to `warnings`."""
+    image = read_image(path, warnings)
+    try:
+        return to_label_map(image, {}, warnings)[0]
+    except InputError as error:
+        raise InputError(f"{path} {error}") from None
 
 
 def to_label_map(
