@@ -7,7 +7,19 @@ from typing import Annotated
 
 from typer import Exit, Option, Typer
 
-from calib.cli import anatomy, calibrate, demo, evaluate, export, generate, measure, simulate, train
+from calib.cli import (
+    anatomy,
+    calibrate,
+    demo,
+    evaluate,
+    export,
+    generate,
+    measure,
+    simulate,
+    train,
+    uncertainty,
+)
+from calib.training.cluster import hide_dask
 
 app = Typer(
     add_completion=False,
@@ -16,7 +28,18 @@ app = Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in (demo, calibrate, measure, anatomy, simulate, export, generate, train, evaluate):
+for module in (
+    demo,
+    calibrate,
+    measure,
+    anatomy,
+    simulate,
+    export,
+    generate,
+    train,
+    evaluate,
+    uncertainty,
+):
     app.command(module.__name__.rpartition(".")[2])(module.run)
 
 
@@ -43,4 +66,5 @@ def main() -> None:
         # A legacy code page must not turn a ° into a crash.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    hide_dask()
     app()

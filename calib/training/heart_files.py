@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from forward.anatomy.mesh_file import mesh_files
 from forward.anatomy.reading import heart_files
 from forward.errors import InputError, existing_file
 
@@ -77,7 +76,8 @@ def _digest(name: str, path: str) -> str:
     if path.startswith(_DIGEST):
         raise InputError("A stored recipe does not say where its hearts are. Give the TOML file.")
     digest = hashlib.sha256()
-    for part in (heart_files if name == "file" else mesh_files)(Path(path)):
+    # A torso comes in the formats of a heart, some of which are several files.
+    for part in [Path(path)] if name == "electrodes" else heart_files(Path(path)):
         with existing_file(part, "heart" if name == "file" else name).open("rb") as file:
             digest.update(hashlib.file_digest(file, "sha256").digest())
     return _DIGEST + digest.hexdigest()[:16]

@@ -18,7 +18,7 @@ from forward.simulation import Simulation, sweep
 from forward.tissue.conduction import Conduction
 
 BATCH = 5
-"""Rows that share one pose and fibre angle, since moving the heart costs about a beat."""
+"""Rows that share one pose and fibre angle, since moving the heart costs two beats."""
 
 Arrays = dict[str, np.ndarray]
 
