@@ -5,6 +5,7 @@ from .ecg.streaming import StreamFilter as StreamFilter
 from .ecg.streaming import design_filter as design_filter
 from .ecg.streaming import filter_ecg as filter_ecg
 from .ecg.writing import write_ecg_csv as write_ecg_csv
+from .export.folder import export_calibration as export_calibration
 from .inverse.calibration import Calibration as Calibration
 from .inverse.calibration import Estimate as Estimate
 from .inverse.catheter.activation_map import ActivationMap as ActivationMap

@@ -77,8 +77,11 @@ def main():
             for method, rows in scores.items():
                 rows.append(score(calib.calibrate(ecg, patient, method=method), truth))
 
-    print("| Method | Cases | Covered, % (myo, lv, rv) | Median error, as a factor | Median "
-          "half-width, as a factor | Activation error, ms RMS: pooled, median | Nodes covered, % |")  # fmt: skip
+    print(
+        "| Method | Cases | Covered, % (myo, lv, rv) | Median error, as a factor "
+        "| Median half-width, as a factor | Activation error, ms RMS: pooled, median "
+        "| Nodes covered, % |"
+    )
     print("|---|---|---|---|---|---|---|")
     for method, rows in scores.items():
         covered, errors, widths, (rms, nodes) = np.split(np.transpose(rows), [3, 6, 9])

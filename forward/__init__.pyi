@@ -3,7 +3,12 @@ from .anatomy.heart import Heart as Heart
 from .anatomy.reading import read_heart as read_heart
 from .errors import InputError as InputError
 from .patient import Patient as Patient
+from .patient import lead_field_at as lead_field_at
 from .patient import make_patient as make_patient
+from .patient import move_heart as move_heart
+from .patient import potential_map as potential_map
+from .patient import record as record
+from .preparation import prepare_patient as prepare_patient
 from .simulation import Simulation as Simulation
 from .simulation import Tissue as Tissue
 from .simulation import simulate as simulate
@@ -13,4 +18,6 @@ from .tissue.backend import Backend as Backend
 from .tissue.conduction import Conduction as Conduction
 from .tissue.conduction import Site as Site
 from .torso.electrodes import read_electrodes as read_electrodes
+from .torso.labelled import read_labelled_torso as read_labelled_torso
 from .torso.lead_field import LeadField as LeadField
+from .torso.surface import read_torso as read_torso

@@ -89,7 +89,7 @@ def _load(path: Path) -> Patient | None:
 def _store(patient: Patient, path: Path) -> None:
     """Write netCDF and then a checksum, which HDF5 ignores, so that it never parses damage."""
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-    stored = patient_to_dataset(patient, with_lead_field=True)
+    stored = patient_to_dataset(patient, with_gradient=True)
     if stored.nbytes > MAX_BYTES / 2:
         return
     stored = stored.assign_attrs(ecgcalib_kind=KIND, format_version=FORMAT_VERSION)

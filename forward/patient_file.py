@@ -21,9 +21,12 @@ KIND = "patient"
 
 
 def write_patient(patient: Patient, path: str | Path) -> None:
-    """Store the heart, its torso and the settings, and a lead field that is slow to make."""
+    """Store the heart, its torso, the settings and the lead field, with any correction of pose.
+
+    The field's gradient is large, so it is kept only if it is slow to make.
+    """
     slow = patient.conductor == "lead-field"
-    write_dataset(patient_to_dataset(patient, with_lead_field=slow), path, KIND)
+    write_dataset(patient_to_dataset(patient, with_gradient=slow), path, KIND)
 
 
 def read_patient(path: str | Path) -> Patient:
@@ -31,7 +34,7 @@ def read_patient(path: str | Path) -> Patient:
     return patient_from_dataset(read_dataset(path, KIND))
 
 
-def patient_to_dataset(patient: Patient, *, with_lead_field: bool) -> xr.Dataset:
+def patient_to_dataset(patient: Patient, *, with_gradient: bool) -> xr.Dataset:
     """Everything that is needed to make `patient` again."""
     stored, torso, lead_field = heart_to_dataset(patient.heart), patient.torso, patient.lead_field
     stored["torso_vertices"] = (("vertex", "axis"), torso.surface.vertices, {"units": "mm"})
@@ -40,12 +43,11 @@ def patient_to_dataset(patient: Patient, *, with_lead_field: bool) -> xr.Dataset
         voxels = ("torso_i", "torso_j", "torso_k")
         stored["torso_tissues"] = (voxels, torso.volume.tissues, {"units": "1"})
         stored["torso_affine"] = (("pose_row", "pose_column"), torso.volume.affine, {"units": "mm"})
-    if with_lead_field:
-        stored["lead_field"] = (("electrode", "node"), lead_field.matrix, {"units": "1"})
-        if lead_field.gradient is not None:
-            dims = ("electrode", "node", "axis")
-            stored["lead_field_gradient"] = (dims, lead_field.gradient, {"units": "1/mm^2"})
-            stored["source_tensor"] = ("direction", np.array(lead_field.source), {"units": "mS/cm"})
+    stored["lead_field"] = (("electrode", "node"), lead_field.matrix, {"units": "1"})
+    if with_gradient and lead_field.gradient is not None:
+        dims = ("electrode", "node", "axis")
+        stored["lead_field_gradient"] = (dims, lead_field.gradient, {"units": "1/mm^2"})
+        stored["source_tensor"] = ("direction", np.array(lead_field.source), {"units": "mS/cm"})
     return stored.assign_attrs(
         electrodes=json.dumps(torso.electrodes),
         preset=json.dumps(asdict(patient.preset)),
@@ -56,7 +58,7 @@ def patient_to_dataset(patient: Patient, *, with_lead_field: bool) -> xr.Dataset
 
 
 def patient_from_dataset(stored: xr.Dataset) -> Patient:
-    """The inverse of `patient_to_dataset`. A lead field that was left out is computed."""
+    """The inverse of `patient_to_dataset`. A gradient that was left out is computed."""
     heart = heart_from_dataset(stored)
     surface = Mesh(stored.torso_vertices.values, stored.torso_triangles.values)
     volume = None
@@ -66,11 +68,12 @@ def patient_from_dataset(stored: xr.Dataset) -> Patient:
     torso = Torso(surface, names, volume, float(stored.torso_spacing_mm))
     preset = get_preset(json.loads(stored.preset)["name"])
     warnings = tuple(json.loads(stored.warnings))
-    if "lead_field" not in stored:
-        return assemble_patient(heart, torso, preset, stored.conductor, warnings)
     lead_field = LeadField(names, stored.lead_field.values)
     if "lead_field_gradient" in stored:
         source = Fibrous(*stored.source_tensor.values.tolist())
         lead_field = replace(lead_field, gradient=stored.lead_field_gradient.values, source=source)
+    elif stored.conductor == "dipole":
+        rebuilt = assemble_patient(heart, torso, preset, stored.conductor).lead_field
+        lead_field = replace(rebuilt, matrix=lead_field.matrix)
     sites = pacing_sites(heart, preset)
     return Patient(heart, torso, lead_field, preset, stored.conductor, sites, warnings)

@@ -17,7 +17,7 @@ from forward.tissue.eikonal.model import Eikonal
 from forward.tissue.lattice import Lattice
 from forward.tissue.problem import Beat
 from forward.tissue.relaxation import slowest_resolved
-from forward.torso.leads import lead_weights, make_ecg
+from forward.torso.leads import FROM_INDEPENDENT, INDEPENDENT, lead_weights, make_ecg
 
 Tissue = Literal["lattice", "eikonal"]
 
@@ -71,7 +71,8 @@ def sweep(
     backend: Backend = "auto",
 ) -> Iterator[Simulation]:
     """`simulate` many beats of one patient in parallel, yielding them in order."""
-    heart, matrix = patient.heart, patient.lead_field.matrix
+    heart, field = patient.heart, patient.lead_field
+    matrix = lead_weights(field.electrodes)[INDEPENDENT].astype(np.float32) @ field.matrix
     model: Lattice | Eikonal
     if tissue == "lattice":
         model = Lattice(heart, matrix, patient.preset.scheme, backend, full_beat)
@@ -87,8 +88,7 @@ def sweep(
 
 def _describe(patient: Patient, conduction: Conduction, beat: Beat, tissue: Tissue) -> Simulation:
     heart, activation = patient.heart, beat.activation_ms
-    leads = lead_weights(patient.lead_field.electrodes) @ beat.potentials_mv
-    leads = np.pad(leads, [(0, 0), (_LEAD_IN_MS, 0)])
+    leads = np.pad(FROM_INDEPENDENT @ beat.potentials_mv, [(0, 0), (_LEAD_IN_MS, 0)])
     ecg = make_ecg(leads, np.arange(leads.shape[1]) - _LEAD_IN_MS)
 
     warnings = []

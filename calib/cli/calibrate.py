@@ -30,6 +30,7 @@ def run(
     sampling_rate: options.SamplingRate = None,
     units: options.Units = None,
     leads: options.Leads = None,
+    start: options.Start = 0.0,
     backend: options.Backend = "auto",
     json: options.Json = False,
     threads: options.Threads = None,
@@ -44,8 +45,13 @@ def run(
             check_request(ecg is not None, activation_times is not None, qrs, axis, method)
             if out is not None:
                 check_output(out, CALIBRATION_FILES)
-            signals = None if ecg is None else options.load_ecg(ecg, sampling_rate, units, leads)
-            mapped = activation_times and calib.read_activation_map(activation_times)
+            signals = mapped = None
+            if ecg is not None:
+                signals = calib.read_ecg(
+                    ecg, sampling_rate=sampling_rate, units=units, leads=leads, start=start
+                )
+            if activation_times is not None:
+                mapped = calib.read_activation_map(activation_times)
             trained = None if model is None else calib.read_model(model)
             result = calib.calibrate(
                 signals,

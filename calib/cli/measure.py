@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument
 
 import calib
 from calib.cli import options, output
@@ -27,9 +27,7 @@ def run(
     sampling_rate: options.SamplingRate = None,
     units: options.Units = None,
     leads: options.Leads = None,
-    start: Annotated[
-        float, Option(metavar="S", help="Measure the 60 s from this many seconds in.")
-    ] = 0.0,
+    start: options.Start = 0.0,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,

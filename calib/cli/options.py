@@ -6,21 +6,15 @@ from dataclasses import dataclass
 from functools import wraps
 from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Option
 
-import calib
 import forward
-
-if TYPE_CHECKING:
-    import xarray as xr
 
 Json = Annotated[bool, Option("--json", help="Print one JSON object per line.")]
 Threads = Annotated[int | None, Option(min=1, metavar="N", help="Use at most N CPU threads.")]
-Seed = Annotated[
-    int | None, Option(min=0, metavar="N", help="Fix randomness. Only generate has any.")
-]
+Seed = Annotated[int | None, Option(min=0, metavar="N", help="Fix any randomness.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="Write the files here.")]
 Backend = Annotated[
     str, Option(metavar="auto|jax|cpu", help="auto is JAX if there is a GPU, and otherwise cpu.")
@@ -31,6 +25,7 @@ Preset = Annotated[str | None, Option(metavar="clinical|paper", help="Default: c
 SamplingRate = Annotated[float | None, Option(metavar="HZ", help="If the ECG file does not say.")]
 Units = Annotated[str | None, Option(metavar="mV|uV", help="If the ECG file does not say.")]
 Leads = Annotated[str | None, Option(metavar="I,II,...", help="If the ECG file has no header.")]
+Start = Annotated[float, Option(metavar="S", help="Measure the 60 s from this many seconds in.")]
 
 
 def _flag(metavar: str | None, text: str) -> Any:
@@ -130,14 +125,6 @@ def with_patient(*, without: Collection[str] = ()) -> Callable[[Callable], Calla
         return command
 
     return decorate
-
-
-def load_ecg(
-    path: Path, sampling_rate: float | None, units: str | None, leads: str | None
-) -> "xr.DataArray":
-    """The ECG that the options describe."""
-    names = None if leads is None else [name.strip() for name in leads.split(",")]
-    return calib.read_ecg(path, sampling_rate=sampling_rate, units=units, leads=names)
 
 
 def check_choice(flag: str, value: str, *choices: str) -> None:

@@ -1,7 +1,6 @@
 """A label map in space, and the numbers that its parts get once they are recognised."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -61,13 +60,6 @@ class Segmentation:
         # Centred, so that reversing an axis picks the same voxels, or their neighbours.
         starts = (np.array(self.labels.shape) - 1) % steps // 2
         return self.part(tuple(slice(a, None, b) for a, b in zip(starts, steps, strict=True)))
-
-
-def read_nifti(path: str | Path, warnings: list[str]) -> Segmentation:
-    """`read_label_map`, whose module is imported late because it builds on this one."""
-    from forward.anatomy.label_map import read_label_map
-
-    return read_label_map(path, warnings)
 
 
 def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:

@@ -61,6 +61,7 @@ class CpuEngine:
             active=np.zeros(count, dtype=np.int32),
             lead_field=self._lead_field,
             sums=aligned((kernel.PARTS, electrodes, WIDTH)),
+            lines=aligned((kernel.PARTS, 2, electrodes, WIDTH)),
             potentials=np.zeros((problem.end_ms(NEVER) + 1, electrodes)),
             steps_per_ms=problem.settings.steps_per_ms,
             moving_source=problem.settings.moving_source,

@@ -2,7 +2,7 @@
 
 A tile sleeps until the foot of the wave reaches one of its faces. Once it and its neighbours
 have settled on the plateau, its links are closed and its nodes follow the membrane equation
-alone, once per millisecond.
+alone, so slowly that their share of the ECG is a straight line over several milliseconds.
 """
 
 import math
@@ -15,13 +15,14 @@ from forward.tissue.collision import NEVER, make_collision
 from forward.tissue.lanes import from_bits, load, look, store, to_bits, where
 from forward.tissue.mitchell_schaeffer import GATE_FLOOR, TAU_CLOSE, TAU_IN, TAU_OUT
 
-ASLEEP, ACTIVE, PLATEAU = 0, 1, 2
+ASLEEP, ACTIVE, RETIRED, PLATEAU = 0, 1, 2, 3
 POTENTIAL, GATE, ACTIVATION = 0, 1, 2
 
 PARTS = 16
 """The ECG is summed in this many parts, so that it does not depend on the number of threads."""
 
 _FOOT = 3e-4
+_LINE_MS = 8
 _GATE_DECAY_PER_MS = math.exp(-1 / TAU_CLOSE)
 
 
@@ -34,12 +35,13 @@ class Band(NamedTuple):
     beyond: np.ndarray  # (T, 6), as in Tiles
     links: np.ndarray  # (T, 6), closed as neighbours reach the plateau
     exits: np.ndarray  # (T, 6)
-    phase: np.ndarray  # (T,) ASLEEP, ACTIVE or PLATEAU
+    phase: np.ndarray  # (T,) ASLEEP, ACTIVE, RETIRED in this millisecond, or on the PLATEAU
     reached: np.ndarray  # (T,) a bit for each lane that the foot of the wave is in
     announced: np.ndarray  # (T,) the bits of `reached` that have woken their neighbours
     active: np.ndarray  # (T,) room for the list of active tiles
     lead_field: np.ndarray  # (T, E, WIDTH)
     sums: np.ndarray  # (PARTS, E, WIDTH)
+    lines: np.ndarray  # (PARTS, 2, E, WIDTH) the plateau's share of `sums`, and its change per ms
     potentials: np.ndarray  # (time, E)
     steps_per_ms: int
     moving_source: float
@@ -138,7 +140,7 @@ def _retire(band: Band, step: int) -> int:
             band.active[count] = tile
             count += 1
             continue
-        band.phase[tile] = PLATEAU
+        band.phase[tile] = RETIRED
         for face in range(6):
             if band.exits[tile, face]:
                 other = band.beyond[tile, face]
@@ -146,27 +148,50 @@ def _retire(band: Band, step: int) -> int:
     return count
 
 
+@njit(inline="always")
+def _aged(v: Any, gate: Any) -> Any:
+    """A node on the plateau, a millisecond later."""
+    gate = gate * _GATE_DECAY_PER_MS
+    gate = where(gate > GATE_FLOOR, gate, GATE_FLOOR)
+    rate = v * (gate * v * (1.0 - v) * (1 / TAU_IN) - 1 / TAU_OUT)
+    stiffness = gate * v * (3.0 * v - 2.0) * (1 / TAU_IN) + 1 / TAU_OUT
+    # Linearly implicit, because the step is three times τ_in.
+    return v + rate / (1.0 + stiffness), gate
+
+
 @njit(cache=True, nogil=True)
-def _sample(band: Band, part: int) -> None:
-    """Age one part's plateau by a millisecond, and sum its share of the electrode potentials."""
-    state, lead_field, sums, phase = band.state, band.lead_field, band.sums, band.phase
+def _sample(band: Band, part: int, time: int) -> None:
+    """Sum one part's share of the electrode potentials, drawing new lines where they are due."""
+    state, lead_field, sums, lines = band.state, band.lead_field, band.sums, band.lines
+    phase, electrodes, ahead = band.phase, lead_field.shape[1], _LINE_MS - 1 - time % _LINE_MS
     sums[part] = 0
+    renewing = time % _LINE_MS == 0
+    if renewing:
+        lines[part] = 0
     for tile in range(len(phase) * part // PARTS, len(phase) * (part + 1) // PARTS):
-        if phase[tile] == ASLEEP:
-            continue
-        v = load(state, (tile, POTENTIAL))
-        if phase[tile] == PLATEAU:
-            gate = load(state, (tile, GATE)) * _GATE_DECAY_PER_MS
-            gate = where(gate > GATE_FLOOR, gate, GATE_FLOOR)
-            rate = v * (gate * v * (1.0 - v) * (1 / TAU_IN) - 1 / TAU_OUT)
-            stiffness = gate * v * (3.0 * v - 2.0) * (1 / TAU_IN) + 1 / TAU_OUT
-            # Linearly implicit, because the step is three times τ_in.
-            v = v + rate / (1.0 + stiffness)
-            store(state, (tile, POTENTIAL), v)
+        if phase[tile] == ACTIVE:
+            v = load(state, (tile, POTENTIAL))
+            for row in range(electrodes):
+                store(
+                    sums, (part, row), load(sums, (part, row)) + load(lead_field, (tile, row)) * v
+                )
+        elif phase[tile] == RETIRED or (renewing and phase[tile] == PLATEAU):
+            phase[tile] = PLATEAU
+            v, gate = _aged(load(state, (tile, POTENTIAL)), load(state, (tile, GATE)))
+            last = v
+            for _ in range(ahead):
+                last, gate = _aged(last, gate)
+            store(state, (tile, POTENTIAL), last)
             store(state, (tile, GATE), gate)
-        for electrode in range(lead_field.shape[1]):
-            total = load(sums, (part, electrode)) + load(lead_field, (tile, electrode)) * v
-            store(sums, (part, electrode), total)
+            change = (last - v) * (1 / max(ahead, 1))
+            for row in range(electrodes):
+                field = load(lead_field, (tile, row))
+                store(lines, (part, 0, row), load(lines, (part, 0, row)) + field * v)
+                store(lines, (part, 1, row), load(lines, (part, 1, row)) + field * change)
+    for row in range(electrodes):
+        level = load(lines, (part, 0, row))
+        store(sums, (part, row), load(sums, (part, row)) + level)
+        store(lines, (part, 0, row), level + load(lines, (part, 1, row)))
 
 
 @njit(cache=True, nogil=True, parallel=True)
@@ -176,9 +201,9 @@ def _step_on_threads(band: Band, count: int, step: int, threads: int) -> None:
 
 
 @njit(cache=True, nogil=True, parallel=True)
-def _sample_on_threads(band: Band) -> None:
+def _sample_on_threads(band: Band, time: int) -> None:
     for part in prange(PARTS):
-        _sample(band, np.int64(part))
+        _sample(band, np.int64(part), time)
 
 
 @njit(cache=True, nogil=True)
@@ -194,10 +219,10 @@ def advance(band: Band, start_ms: int, stop_ms: int, threads: int) -> None:
                 _step(band, 0, count, step)
             count = _wake(band, count)
         if threads > 1:
-            _sample_on_threads(band)
+            _sample_on_threads(band, time)
         else:
             for part in range(PARTS):
-                _sample(band, part)
+                _sample(band, part, time)
         for part, electrode, lane in np.ndindex(band.sums.shape):
             band.potentials[time + 1, electrode] += band.sums[part, electrode, lane]
 

@@ -44,3 +44,12 @@ def frank_weights(electrodes: Sequence[str]) -> np.ndarray:
     for row, lead in zip(weights, _FRANK, strict=True):
         row[[electrodes.index(f"Frank {name}") for name in lead]] = list(lead.values())
     return weights
+
+
+INDEPENDENT = [LEADS.index(name) for name in ("I", "II", *LEADS[6:])]
+"""The eight leads from which the other four follow."""
+
+FROM_INDEPENDENT = np.round(
+    lead_weights(ELECTRODES) @ np.linalg.pinv(lead_weights(ELECTRODES)[INDEPENDENT]), 9
+)
+"""(12, 8) how they follow."""

@@ -26,7 +26,7 @@ _DELAYS = (0, 0, 1.6, -1.6, 0.4, -0.4, 1, -1)
 # A blurred complex has fewer false minima.
 _BLURRED_MS, _SHARP_MS = 5.0, 2.0
 _EARLY_SITE_MS = 7.0
-# A further site's deviation from the wave's arrival, and its first lead on it, as shares of the QRS.
+# A further site's deviation from the wave's arrival, and its first lead, as shares of the QRS.
 _LATER_SITE, _HEAD_START = 0.2, 0.06
 # Costs differ by chance as well, through the search and the surrogate's errors.
 _TEMPERATURE = 20.0

@@ -13,10 +13,7 @@ from forward.patient import Patient
 from forward.tissue.eikonal.convolution import add_wavefronts
 from forward.tissue.eikonal.medium import make_medium
 from forward.tissue.mitchell_schaeffer import SPAN_MV
-from forward.torso.leads import LEADS, lead_weights
-
-INDEPENDENT = [LEADS.index(name) for name in ("I", "II", *LEADS[6:])]
-"""The eight leads from which the other four follow."""
+from forward.torso.leads import INDEPENDENT, lead_weights
 
 _COARSE_MM = 3.0
 # A layer only one coarse node thick needs more of its diffusivity to keep up with the lattice.

@@ -3,9 +3,8 @@
 import numpy as np
 
 from calib.ecg.measurement import Measurement
-from calib.inverse.waveform.surrogate import INDEPENDENT
 from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, held_template
-from forward.torso.leads import ELECTRODES, LEADS, lead_weights
+from forward.torso.leads import FROM_INDEPENDENT, LEADS
 
 FIRST_BIN_MS = -40
 """Times count from the measured onset. Wavefront functions have a bin for each ms from this."""
@@ -21,8 +20,6 @@ _LANDMARK_DEVIATIONS = (0.5, 1.0, 1.25)
 _INDETERMINATE_AXIS_DEG = 45.0
 
 _HEXAXIAL = np.exp(1j * np.radians([0, 60, 120, -150, -30, 90])) * np.repeat([1, 0.75**0.5], 3)
-_ALL_LEADS = lead_weights(ELECTRODES)
-_FROM_INDEPENDENT = _ALL_LEADS @ np.linalg.pinv(_ALL_LEADS[INDEPENDENT])
 
 
 class Target:
@@ -48,7 +45,7 @@ class Target:
 
         self._names = [name for name in LEADS if name in measured.beat.lead.values]
         rows = np.array([LEADS.index(name) for name in self._names])
-        self.leads, self.chest = _FROM_INDEPENDENT[rows].T, (rows >= 6).astype(int)
+        self.leads, self.chest = FROM_INDEPENDENT[rows].T, (rows >= 6).astype(int)
         self.directions = np.append(_HEXAXIAL, np.zeros(6))[rows]
         self.landmark_deviations = np.array(_LANDMARK_DEVIATIONS) * width_ms
         if measured.axis_indeterminate:
