@@ -12,7 +12,7 @@ from forward.tissue.lattice import Lattice
 from forward.torso.coarsening import block_voxels, downsample
 from forward.torso.conductivity import POTSE
 from forward.torso.lead_field import finite_difference_lead_field, from_gradient, volume_conductor
-from forward.torso.leads import ELECTRODES, lead_weights
+from forward.torso.leads import ELECTRODES, INDEPENDENT, lead_weights
 
 FACTORS = (2, 4, 8)
 SAMPLE_MS = 4
@@ -47,7 +47,7 @@ def share_of_a_beat(patient, field):
     conduction, trials = replace(CONDUCTION, sites=patient.sites), []
     for _ in range(31):
         seconds = {}
-        for count in (len(ELECTRODES), 0):
+        for count in (len(INDEPENDENT), 0):
             with timed(seconds, ("alone", count)):
                 lattice = Lattice(patient.heart, field.matrix[:count], "corrected", "cpu")
                 list(lattice.run([conduction]))

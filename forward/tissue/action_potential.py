@@ -24,11 +24,11 @@ _APEX_SHARE = 0.9
 
 
 class Templates(NamedTuple):
-    """Action potentials from 0 to 1. A node's lies between rows `index` and `index + 1`."""
+    """Action potentials from 0 to 1. A node's lies between `row` and the next."""
 
     table: np.ndarray  # (templates, samples) from LEAD_IN_MS before activation
-    index: np.ndarray  # (n,)
-    blend: np.ndarray  # (n,) the share of the second row
+    row: np.ndarray  # (n,)
+    blend: np.ndarray  # (n,) the share of the next row
 
 
 def closing_times_ms(heart: Heart) -> np.ndarray:

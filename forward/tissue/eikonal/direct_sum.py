@@ -24,7 +24,7 @@ def direct_sum(
 @jax.jit
 def _block(lead_field: Any, activation_ms: Any, templates: Templates, start_ms: int) -> jax.Array:
     def sample(time: Any) -> Any:
-        row = templates.index + templates.blend
+        row = templates.row + templates.blend
         column = (time - activation_ms + LEAD_IN_MS) * SAMPLES_PER_MS
         v = jax.scipy.ndimage.map_coordinates(templates.table, [row, column], order=1)
         return jnp.matmul(lead_field, v, precision="highest")
