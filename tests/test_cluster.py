@@ -127,3 +127,10 @@ def test_each_worker_gets_a_gpu(monkeypatch):
     two, three = (cluster.worker_environments(count, cluster.visible_gpus()) for count in (2, 3))
     assert two == [{"CUDA_VISIBLE_DEVICES": "2"}, {"CUDA_VISIBLE_DEVICES": "5"}]
     assert three[2] == {"CUDA_VISIBLE_DEVICES": "2", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+
+
+@pytest.mark.parametrize("address", ["", "foo://127.0.0.1:1", "127.0.0.1:port"])
+def test_a_malformed_address_leaves_nothing_behind(address, tmp_path):
+    with pytest.raises(InputError, match="tcp://HOST:PORT"):
+        calib.generate(calib.Recipe(9, 1), tmp_path / "set.nc", scheduler=address)
+    assert not list(tmp_path.iterdir())

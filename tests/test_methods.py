@@ -11,9 +11,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from sklearn.model_selection import cross_val_score
+from typer.testing import CliRunner
 
 import calib
 import forward
+from calib.cli.main import app
 from calib.inverse.binning import uncertainty
 from calib.inverse.first_guess import check_model
 from calib.inverse.newuoa import MOST_BEATS, minimise
@@ -187,3 +189,17 @@ def test_a_polynomial_calibration_loads_neither_dask_nor_scikit_learn():
     )
     arguments = ["calibrate", "--qrs", "70", "--axis", "0", "--preset", "paper", "--spacing", "4"]
     subprocess.run([sys.executable, "-c", script, *arguments], check=True)
+
+
+def test_the_commands_that_read_a_set(known, tmp_path):
+    def record(*arguments):
+        result = CliRunner().invoke(app, [*map(str, arguments), "--json"], catch_exceptions=False)
+        return json.loads(result.stdout)
+
+    calib.write_training_set(known, path := tmp_path / "set.nc")
+    assert record("uncertainty", path, "--bins", 5)["local_sd_percent"] == pytest.approx(
+        {"myo": 20, "lv": 20, "rv": 100}, rel=0.04
+    )
+    assert record("evaluate", path, "--degree", 1)["error_percent_of_sd"]["lv"] < 1
+    record("train", path, "--degree", 2, "--out", tmp_path / "model.nc")
+    assert calib.read_model(tmp_path / "model.nc").dataset.joint_degrees.shape == (6, 2)

@@ -46,19 +46,26 @@ class Checkpoint:
 
 @contextmanager
 def open_checkpoint(out: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]:
-    """Start or resume the run that will write `out`, and remove the file if the block succeeds.
+    """Start or resume the run that will write `out`, whose rows depend on `identity` alone.
 
-    `identity` is everything that the rows depend on, as JSON values.
+    The file is removed if the block succeeds, or fails with nothing to keep.
     """
-    path = out.with_name(f"{out.name}.partial")
+    path, spent = out.with_name(f"{out.name}.partial"), False
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as database:
             _begin(database, path, json.loads(json.dumps(identity)))
-            yield Checkpoint(database)
+            checkpoint = Checkpoint(database)
+            try:
+                yield checkpoint
+                spent = True
+            finally:
+                spent = spent or not checkpoint.keys()
     except sqlite3.Error as error:
         raise InputError(_advice(path, error)) from None
-    path.unlink(missing_ok=True)
+    finally:
+        if spent:
+            path.unlink(missing_ok=True)
 
 
 def _begin(database: sqlite3.Connection, path: Path, identity: dict[str, Any]) -> None:

@@ -169,12 +169,15 @@ def _restore_environment(before: dict[str, str]) -> None:
 
 def _remote(address: str) -> "Client":
     from distributed import Client
+    from distributed.comm import resolve_address
 
     try:
+        # A client that is given a malformed address hangs at exit.
         if not address.strip():
             raise ValueError("the address is empty")
+        resolve_address(address)
         return Client(address, set_as_default=False)
-    except (OSError, ValueError, TypeError) as error:
+    except (OSError, ValueError, TypeError, AssertionError) as error:
         raise InputError(
             f"No Dask scheduler answers at {address!r} ({error}). Start one with "
             "`dask scheduler`, and give its address as tcp://HOST:PORT."

@@ -1,5 +1,7 @@
-"""The study's figures as Markdown, beside the paper's. Each error measure is defined here, except
-for the error in percent of SD, which is `Samples.error_percent`."""
+"""The study's figures as Markdown, beside the paper's.
+
+The two error measures are `misses` for the features and `Samples.error_percent` for diffusivities.
+"""
 
 import numpy as np
 from scipy import stats
@@ -112,7 +114,8 @@ def _causes(result):
     # As many rows to a bin as in the whole set.
     bins = round(20 / len(hearts) ** 0.5)
     own = [uncertainty(rows.isel(row=samples.hearts == heart), bins) for heart in hearts]
-    real = list(cases["real"].values())
+    real, beats = list(cases["real"].values()), [c["beats"] for c in cases["newuoa"].values()]
+    dipole = np.array([each["dipole_scouts"] for each in cases["forward"].values()])[..., 1]
     return {
         "Usable rows; hearts": f"{len(samples.targets):,}; {len(hearts)}",
         "Cases re-simulated; by NEWUOA": f"{len(cases['resimulated'])}; {len(searched)}",
@@ -127,11 +130,13 @@ def _causes(result):
         "Regression's error on NEWUOA's cases, % of SD": _three(
             samples.error_percent(result.estimates[searched], searched)
         ),
-        "NEWUOA's beats, mean": f"{np.mean([each['beats'] for each in cases['newuoa'].values()]):.0f}",
+        "NEWUOA's beats, mean": f"{np.mean(beats):.0f}",
         "QRS of F1, ms": _quartiles(scouts[hearts, 0, 0]),
-        "Axis of F1, °": _quartiles(scouts[hearts, 0, 1]),
+        "Axis of F1, °": _quartiles(_unwrapped(scouts[hearts, 0, 1])),
         "Size of α_F3 − α_F2, °": _quartiles(divisors),
         "Hearts where it is under 10°": f"{np.sum(divisors < SMALLEST_DIVISOR_DEG)}",
+        "Axis of F1 with the dipole conductor, °": _quartiles(dipole[:, 0]),
+        "Size of α_F3 − α_F2 with it, °": _quartiles(abs(wrap(dipole[:, 2] - dipole[:, 1]))),
         "Real ECGs out of reach in QRS; in axis": "; ".join(
             str(sum(not each[f"{name}_in_reach"] for each in real)) for name in ("qrs", "axis")
         ),
@@ -174,6 +179,11 @@ def _shipped(result):
 
 def _scouts(rows):
     return np.stack([rows.scout_qrs_ms, rows.scout_axis_deg], axis=-1)
+
+
+def _unwrapped(degrees):
+    mean = stats.circmean(degrees, high=180, low=-180)
+    return mean + wrap(degrees - mean)
 
 
 def _real_errors(cases, name):

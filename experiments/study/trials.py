@@ -9,7 +9,8 @@ import forward
 from calib.inverse.first_guess import guess_from, regress
 from calib.inverse.newuoa import run_newuoa
 from calib.inverse.refinement import meet_duration
-from forward.patient import move_heart
+from calib.training.scouts import run_scouts
+from forward.patient import assemble_patient, move_heart
 
 FIBRE_ANGLES_DEG = (50, 70, 90)
 # The paper's normal beat and its left bundle branch block.
@@ -31,7 +32,7 @@ def features(patient, values):
 
 
 def forward_checks(patient):
-    """F2 and F3 at each fibre angle, and leads I and II without and with a left block."""
+    """F2 and F3 by fibre angle, the scouts by dipoles, and leads I and II in a left block."""
     fibres = []
     for angle in FIBRE_ANGLES_DEG:
         same = angle == patient.heart.fibre_angle_deg
@@ -39,7 +40,11 @@ def forward_checks(patient):
         fibres.append([features(turned, scout) for scout in patient.preset.scouts[1:]])
     pair = [_measure(patient, values) for values in BLOCK_PAIR]
     leads = [each.beat.sel(lead=["I", "II"], time=slice(-10, 130)) for each in pair]
+    dipole = patient
+    if patient.conductor != "dipole":
+        dipole = assemble_patient(patient.heart, patient.torso, patient.preset, "dipole")
     return {
+        "dipole_scouts": run_scouts(dipole).tolist(),
         "fibres": fibres,
         "block_qrs_ms": [each.qrs_ms for each in pair],
         "block_leads": [np.vstack([each.time, each]).round(4).tolist() for each in leads],
