@@ -1,4 +1,4 @@
-"""How often the 90 % intervals of a whole calibration hold the truth.
+"""How often the 90 % intervals of a calibration by regression hold the truth.
 
 The truths are drawn as in the clinical training set, with its errors of pose, fibres, sites and
 measurement, but on hearts that the shipped model never saw: new generated ones, and real ones.
@@ -17,7 +17,7 @@ from calib.training.generation import BATCH, simulate_rows
 RECIPE = replace(
     calib.read_recipe(Path(__file__).parents[1] / "datasets/clinical/recipe.toml"), seed=77
 )
-ROWS_PER_HEART = 10
+ROWS_PER_HEART = 5
 
 
 def row(label, hearts):

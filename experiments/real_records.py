@@ -1,4 +1,4 @@
-"""Calibrate real hearts to real ECGs, and say how closely the checking beat meets them.
+"""Calibrate real hearts to real ECGs by regression, and say how closely the checking beat meets them.
 
 Every Chapman record is calibrated on the built-in heart, and again on one of the ACDC hearts with
 dilated cardiomyopathy, in turn. Oxford DTI004 has its own heart, electrodes and ECG.
@@ -7,6 +7,7 @@ dilated cardiomyopathy, in turn. Oxford DTI004 has its own heart, electrodes and
 import argparse
 import csv
 from collections import Counter
+from functools import partial
 from itertools import cycle
 from pathlib import Path
 
@@ -14,6 +15,8 @@ import numpy as np
 
 import calib
 import forward
+
+calibrate = partial(calib.calibrate, method="regression")
 
 
 def row(label, results):
@@ -48,7 +51,7 @@ def main():
     )
     for name, hearts in (("Built-in", [None]), ("ACDC DCM", map(forward.read_heart, dilated))):
         patients = cycle([forward.make_patient(heart) for heart in hearts])
-        results = [calib.calibrate(ecg, next(patients)).to_dict() for ecg in ecgs]
+        results = [calibrate(ecg, next(patients)).to_dict() for ecg in ecgs]
         row(f"{name}, Chapman", results)
         wide = [r for r, given in zip(results, records, strict=True) if int(given["qrs_ms"]) >= 120]
         row("of which 120 ms or wider", wide)
@@ -58,7 +61,7 @@ def main():
         forward.read_heart(case / "heart.nii.gz"),
         electrodes=forward.read_electrodes(case / "electrodes.csv"),
     )
-    row("Oxford DTI004", [calib.calibrate(calib.read_ecg(case / "ecg.csv"), patient).to_dict()])
+    row("Oxford DTI004", [calibrate(calib.read_ecg(case / "ecg.csv"), patient).to_dict()])
 
 
 if __name__ == "__main__":

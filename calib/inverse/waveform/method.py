@@ -56,6 +56,11 @@ def fit_waveform(
     }
     bounds = uncertainty.bounds(values, patient.preset.diffusivity_range)
     warnings = _warnings(absent, gains)
+    if np.isclose(values[:, None], patient.preset.diffusivity_range, rtol=0.03).any():
+        warnings += (
+            "A diffusivity is at the edge of the preset's range. The fit may be using it to make "
+            "up for something else, such as the anatomy.",
+        )
     return Solution(
         best.patient, best.simulation, best.measurement, bounds, len(checked), extras, warnings
     )
