@@ -36,6 +36,6 @@ $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	@touch $@ $(VENV)/.installed
 
 # Numba's cache notices a change to a kernel's own file, but not to the files that it imports.
-$(VENV)/.kernels: $(wildcard forward/tissue/*.py) | $(BIN)/pip
-	@rm -f forward/tissue/__pycache__/*.nb[ic]
+$(VENV)/.kernels: $(wildcard forward/tissue/*.py forward/tissue/*/*.py) | $(BIN)/pip
+	@rm -f forward/tissue/__pycache__/*.nb[ic] forward/tissue/*/__pycache__/*.nb[ic]
 	@touch $@
