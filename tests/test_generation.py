@@ -101,6 +101,7 @@ def test_kept_signals_are_those_of_their_rows(undisturbed):
 
 def test_resuming_after_ctrl_c(interrupted, undisturbed, tmp_path):
     shutil.copy(interrupted, tmp_path)
+    (tmp_path / ".set.nc.123.part").write_text("left by an earlier kill")
     assert_resumes(tmp_path / "set.nc", undisturbed, [40, 5])
 
 

@@ -3,6 +3,7 @@
 Reading the features therefore never loads the rest.
 """
 
+import glob
 import io
 import json
 import os
@@ -65,6 +66,10 @@ def write_with_signals(
         ecgcalib_kind=KIND, format_version=FORMAT_VERSION, ecgcalib_version=version("ecgcalib")
     )
     encoding = {name: _PACKED | {"fletcher32": True} for name in stamped.data_vars}
+    # The caller holds the run's lock, so any scratch file was left by a kill.
+    for abandoned in path.parent.glob(f".{glob.escape(path.name)}.*.part"):
+        if abandoned.name[len(path.name) + 2 : -len(".part")].isdigit():
+            abandoned.unlink(missing_ok=True)
     with replacing(path) as scratch:
         try:
             scratch.write_bytes(stamped.to_netcdf(engine="h5netcdf", encoding=encoding))
