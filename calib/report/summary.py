@@ -59,16 +59,17 @@ def fit_sentences(result: Calibration) -> tuple[str, ...]:
             f"moved by {math.hypot(*pose['shift_mm']):.0f} mm in the torso."
         )
     if result.activation_sd_ms is not None:
+        count = len(result.conduction.sites)
         typical, worst = np.percentile(result.activation_sd_ms, [50, 95])
         sentences.append(
-            f"Activation starts at {len(result.conduction.sites)} site(s). Its standard deviation "
+            f"Activation starts at {count} site{'s' * (count > 1)}. Its standard deviation "
             f"is typically {typical:.0f} ms, and {worst:.0f} ms where it is least sure."
         )
     if result.gains:
         sentences.append("No single site is constrained: other sets of sites fit about as well.")
     if result.unconstrained:
         names = ", ".join(_NAMES[domain] for domain in result.unconstrained)
-        sentences.append(f"Hardly constrained by the data, so mostly the prior's: {names}.")
+        sentences.append(f"Hardly constrained by the data: {names}.")
     return tuple(sentences)
 
 

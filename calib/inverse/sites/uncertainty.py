@@ -55,7 +55,10 @@ def mixture(
     variances, time_variances = [], []
     for mode in modes:
         size = mode.pacing.size
-        covariance = widening**2 * np.linalg.inv(mode.quadratic()[1])[:size, :size]
+        _, matrix, sizes = mode.quadratic()
+        # Only what the data told is doubted; the prior keeps its width.
+        matrix = matrix / widening**2 + np.diag((1 - 1 / widening**2) / sizes**2)
+        covariance = np.linalg.inv(matrix)[:size, :size]
         apart = mode.pacing.log_diffusivities - first.pacing.log_diffusivities
         variances.append(np.diag(covariance)[:3] + apart**2)
         jacobian = mode.spread.jacobian()

@@ -17,7 +17,7 @@ from forward.torso.leads import INDEPENDENT, lead_weights
 
 _COARSE_MM = 3.0
 # A layer only one coarse node thick needs more of its diffusivity to keep up with the lattice.
-_COARSE_YIELD = 0.82
+_COARSE_BLEND = (0.82, 0.18)
 # The Purkinje network stops short of the base.
 _HIGHEST_SITE = 0.9
 
@@ -35,7 +35,7 @@ class Surrogate:
         self.patient, self.poses = patient, Poses(patient)
         self.endocardium = Endocardium(heart, _HIGHEST_SITE)
         factor = max(round(_COARSE_MM / heart.spacing_mm), 1)
-        self.medium, self.parent = make_medium(heart, _COARSE_YIELD).coarsened(factor)
+        self.medium, self.parent = make_medium(heart, _COARSE_BLEND).coarsened(factor)
         self.volumes = np.bincount(self.parent) / heart.nodes
         self._gather = sparse.csr_array(
             (np.ones(heart.nodes, np.float32), (self.parent, np.arange(heart.nodes)))

@@ -18,8 +18,11 @@ from forward.tissue.eikonal.stencil import NEVER_MS, make_stencil
 from forward.tissue.layers import in_layer, tissue_shares
 from forward.tissue.mitchell_schaeffer import ANISOTROPY, plane_wave_speed
 
-LAYER_YIELD = 0.74
-"""The share of a layer's excess diffusivity that speeds its front; the rest charges the muscle."""
+LAYER_BLEND = (0.74, 0.04)
+"""A layer's front moves with these shares of its own diffusivity and of the muscle's.
+
+It spends current on the muscle beside it, and on the steps of a thin wall.
+"""
 
 SITE_LAG_MS = 1.1
 """How long a front takes to leave a patch. Both were set against the lattice on two hearts."""
@@ -122,11 +125,11 @@ class Medium:
         return coarse, parent
 
 
-def make_medium(heart: Heart, layer_yield: float = LAYER_YIELD) -> Medium:
+def make_medium(heart: Heart, blend: tuple[float, float] = LAYER_BLEND) -> Medium:
     """The heart on its own grid."""
     mixture = tissue_shares(heart)
-    mixture[1:] *= layer_yield
-    mixture[0] = 1 - mixture[1:].sum(axis=0)
+    mixture[0] += blend[1] * mixture[1:].sum(axis=0)
+    mixture[1:] *= blend[0]
     lining = np.full(heart.nodes, -1, dtype=np.int8)
     for index, ventricle in enumerate(VENTRICLES):
         lining[in_layer(heart, ventricle)] = index
