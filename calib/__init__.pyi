@@ -1,3 +1,4 @@
+from .cohort.running import calibrate_cohort as calibrate_cohort
 from .ecg.measurement import Measurement as Measurement
 from .ecg.measurement import measure as measure
 from .ecg.reading import read_ecg as read_ecg

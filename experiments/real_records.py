@@ -1,4 +1,4 @@
-"""Calibrate real hearts to real ECGs by regression, and say how closely the checking beat meets them.
+"""Calibrate real hearts to real ECGs by regression, and say how closely the beats meet them.
 
 Every Chapman record is calibrated on the built-in heart, and again on one of the ACDC hearts with
 dilated cardiomyopathy, in turn. Oxford DTI004 has its own heart, electrodes and ECG.

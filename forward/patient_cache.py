@@ -3,7 +3,6 @@
 The cache only ever saves time: whatever goes wrong with it, the patient is built afresh.
 """
 
-import hashlib
 import os
 import re
 import time
@@ -11,14 +10,12 @@ import uuid
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from functools import cache
 from io import BytesIO
 from pathlib import Path
 
-import numpy as np
-import scipy
 import xarray as xr
 
+from forward.digests import code_digest, digest
 from forward.patient import Patient
 from forward.patient_file import KIND, patient_from_dataset, patient_to_dataset
 from forward.store import FORMAT_VERSION
@@ -44,7 +41,7 @@ def cached_patient(build: Callable[[], Patient], settings: str, files: Iterable[
     if (folder := cache_folder()) is None:
         return build()
     try:
-        path = folder / f"{_digest(_code_digest() + settings, files)}.nc"
+        path = folder / f"{digest(code_digest('forward') + settings, files)}.nc"
     except OSError:
         # The readers know what to say about a file that cannot be opened.
         return build()
@@ -54,20 +51,6 @@ def cached_patient(build: Callable[[], Patient], settings: str, files: Iterable[
             _store(patient, path)
             _trim(folder)
     return patient
-
-
-def _digest(text: str, files: Iterable[Path]) -> str:
-    digest = hashlib.sha256(text.encode())
-    for path in files:
-        with path.open("rb") as file:
-            digest.update(os.fsencode(path.suffix) + hashlib.file_digest(file, "sha256").digest())
-    return digest.hexdigest()
-
-
-@cache
-def _code_digest() -> str:
-    sources = sorted(Path(__file__).parent.rglob("*.py"))
-    return _digest(f"{np.__version__} {scipy.__version__}", sources)
 
 
 def _checksum(content: bytes | memoryview) -> bytes:

@@ -147,6 +147,11 @@ def _find_delimiter(text: str) -> str:
     return " "
 
 
+def heading_key(cell: str) -> str:
+    """A heading without its case, spaces, joining marks or unit in brackets."""
+    return re.sub(r"\(.*\)|\[.*\]|[\s_-]", "", cell).lower()
+
+
 def read_columns(
     path: str | Path, what: str, columns: Sequence[str], label: str | None = None
 ) -> tuple[list[str], np.ndarray]:
@@ -156,7 +161,7 @@ def read_columns(
     """
     rows = read_rows(path, what)
     wanted = [*columns, label] if label else list(columns)
-    headings = [[re.sub(r"\(.*\)|\[.*\]|[\s_-]", "", cell).lower() for cell in row] for row in rows]
+    headings = [[heading_key(cell) for cell in row] for row in rows]
     keys = [name.replace("_", "") for name in wanted]
     top = next((index for index, row in enumerate(headings) if set(keys) <= set(row)), None)
     if top is None or top == len(rows) - 1:

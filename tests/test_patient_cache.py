@@ -47,7 +47,7 @@ def test_a_second_run_skips_the_work_until_an_input_changes(folder, tmp_path, mo
 
 def test_other_code_does_not_get_this_codes_patients(fetch, monkeypatch):
     assert [fetch(), fetch()] == [True, False]
-    monkeypatch.setattr(patient_cache, "_code_digest", lambda: "edited")
+    monkeypatch.setattr(patient_cache, "code_digest", lambda _: "edited")
     assert fetch()
 
 

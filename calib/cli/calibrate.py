@@ -18,13 +18,8 @@ def run(
     activation_times: Annotated[
         Path | None, Option(metavar="CSV", help="Instead of --ecg: a map of x,y,z,time_ms.")
     ] = None,
-    method: Annotated[
-        str,
-        Option(metavar="auto|regression|waveform", help="auto fits a waveform if there is one."),
-    ] = "auto",
-    model: Annotated[
-        Path | None, Option(metavar="FILE", help="From train. Default: the shipped model.")
-    ] = None,
+    method: options.Method = "auto",
+    model: options.Model = None,
     out: options.Out = None,
     described: options.PatientOptions = options.DEFAULT_PATIENT,
     sampling_rate: options.SamplingRate = None,

@@ -1,13 +1,12 @@
 """`ecgcalib generate`."""
 
 import json as json_text
-import sys
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 import calib
 from calib.cli import options, output
@@ -19,13 +18,8 @@ if TYPE_CHECKING:
 def run(
     recipe: Annotated[Path, Argument(metavar="RECIPE", help="A TOML file.")],
     out: Annotated[Path, Option(metavar="FILE", help="The training set, as netCDF-4.")],
-    workers: Annotated[
-        int | None,
-        Option(min=1, metavar="N", help="Local processes. Default: one per GPU, or else per core."),
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Instead, a running Dask scheduler.")
-    ] = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
@@ -34,26 +28,18 @@ def run(
     with output.command(threads):
         wanted = calib.read_recipe(recipe)
         wanted = wanted if seed is None else replace(wanted, seed=seed)
-        try:
-            with output.progress("Simulating", wanted.simulations) as advance:
-                table = calib.generate(
-                    wanted,
-                    out,
-                    workers=workers and min(workers, threads or workers),
-                    scheduler=scheduler,
-                    progress=advance,
-                    notify=_tell,
-                )
-        except KeyboardInterrupt:
-            _tell("Stopped. Finished rows are kept, and the same command resumes.")
-            raise Exit(130) from None
+        with output.resumable("Simulating", wanted.simulations) as advance:
+            table = calib.generate(
+                wanted,
+                out,
+                workers=workers and min(workers, threads or workers),
+                scheduler=scheduler,
+                progress=advance,
+                notify=output.tell,
+            )
         rows, failed = table.sizes["row"], int(table.qrs_ms.isnull().sum())
         record = {"rows": rows, "failed": failed, "warnings": _warnings(table)}
         output.emit(record, f"{out}: {rows:,} rows", json)
-
-
-def _tell(sentence: str) -> None:
-    print(sentence, file=sys.stderr, flush=True)
 
 
 def _warnings(table: "xr.Dataset") -> list[str]:

@@ -10,6 +10,7 @@ from typer import Exit, Option, Typer
 from calib.cli import (
     anatomy,
     calibrate,
+    cohort,
     demo,
     evaluate,
     export,
@@ -31,6 +32,7 @@ app = Typer(
 for module in (
     demo,
     calibrate,
+    cohort,
     measure,
     anatomy,
     simulate,

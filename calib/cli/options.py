@@ -21,6 +21,18 @@ Backend = Annotated[
 ]
 Regressor = Annotated[str, Option(metavar="polynomial", help="The kind of regressor.")]
 
+Method = Annotated[
+    str,
+    Option(metavar="auto|regression|newuoa|waveform", help="auto fits a waveform if there is one."),
+]
+Model = Annotated[Path | None, Option(metavar="FILE", help="From train. Default: the shipped one.")]
+Workers = Annotated[
+    int | None,
+    Option(min=1, metavar="N", help="Local processes. Default: one per GPU, or else per core."),
+]
+Scheduler = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Instead of --workers, a running Dask scheduler.")
+]
 Preset = Annotated[str | None, Option(metavar="clinical|paper", help="Default: clinical.")]
 SamplingRate = Annotated[float | None, Option(metavar="HZ", help="If the ECG file does not say.")]
 Units = Annotated[str | None, Option(metavar="mV|uV", help="If the ECG file does not say.")]

@@ -39,7 +39,7 @@ def command(threads: int | None) -> Iterator[None]:
 def emit(record: Record, summary: str, as_json: bool) -> None:
     """Print one result, after its warnings."""
     record = record | {"warnings": list(record.get("warnings", ()))}
-    source = f"{record['file']}: " if "file" in record else ""
+    source = "".join(f"{record[key]}: " for key in ("file", "id") if key in record)
     for warning in record["warnings"]:
         print(f"warning: {source}{warning}", file=sys.stderr)
     print(to_json(record) if as_json else summary, flush=True)
@@ -96,3 +96,19 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
             print(f"{description}: {done:,} of {total:,}", file=sys.stderr, flush=True)
 
     yield advance
+
+
+@contextmanager
+def resumable(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """`progress` for work that Ctrl-C stops without loss."""
+    try:
+        with progress(description, total) as advance:
+            yield advance
+    except KeyboardInterrupt:
+        tell("Stopped. Finished rows are kept, and the same command resumes.")
+        raise Exit(130) from None
+
+
+def tell(sentence: str) -> None:
+    """Print to standard error at once."""
+    print(sentence, file=sys.stderr, flush=True)

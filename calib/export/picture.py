@@ -1,5 +1,6 @@
 """One picture for checking an anatomy and its pose by eye."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -50,8 +51,7 @@ def draw_anatomy(patient: Patient, path: Path) -> None:
     patches = [Patch(color=colour, label=name) for name, colour in _TISSUES.items()]
     shown = [patch for index, patch in enumerate(patches) if (tissue == index).any()]
     figure.legend(handles=shown, loc="center", bbox_to_anchor=(0.5, 0.53), ncols=6, frameon=False)
-    for axes, view in zip(views, _VIEWS, strict=True):
-        _view(axes, patient, *view)
+    draw_torso(views, patient)
     lv_ml, rv_ml = heart.cavities_ml
     figure.suptitle(
         f"Muscle {heart.myocardium_ml:.0f} mL, LV cavity {lv_ml:.0f} mL, RV cavity {rv_ml:.0f} mL, "
@@ -59,6 +59,12 @@ def draw_anatomy(patient: Patient, path: Path) -> None:
         "(blue) in front."
     )
     figure.savefig(path, format="png", dpi=100)
+
+
+def draw_torso(panels: Iterable[Axes], patient: Patient) -> None:
+    """Fill three panels with the heart in its torso, from the front, the left and the feet."""
+    for axes, view in zip(panels, _VIEWS, strict=True):
+        _view(axes, patient, *view)
 
 
 def _helix_deg(heart: Heart) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from forward.patient import Patient
 from forward.simulation import Simulation
 from forward.tissue.conduction import Conduction
 from forward.tissue.mitchell_schaeffer import plane_wave_speed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Status = Literal["qrs_out_of_reach", "poor_fit", "axis_out_of_reach", "ok"]
 
@@ -53,6 +56,8 @@ class Calibration:
         gains: What the waveform fit multiplied the simulated `limb` and `chest` leads by.
         pose_correction: Its `rotation_deg`, a rotation vector, and `shift_mm` of the heart, in LPS.
         map_fit: For a map, its `points`, `rms_ms`, `correlation`, and the `offset_ms` of time 0.
+        training_features: The normalised duration and axis of the regression's training beats
+            (rows, 2), and of this patient (2,).
     """
 
     status: Status
@@ -72,10 +77,16 @@ class Calibration:
     gains: dict[str, float] | None = None
     pose_correction: dict[str, list[float]] | None = None
     map_fit: dict[str, float] | None = None
+    training_features: tuple[np.ndarray, np.ndarray] | None = None
 
     def __repr__(self) -> str:
         values = ", ".join(f"{k}={c.value:.0f}" for k, c in self.diffusivity_mm2_s.items())
         return f"Calibration({self.status}, {values} mm²/s)"
+
+    def _repr_html_(self) -> str:
+        from calib.report.page import render_cell
+
+        return render_cell(self)
 
     @property
     def conduction(self) -> Conduction:
@@ -118,6 +129,12 @@ class Calibration:
             "provenance": dict(self.provenance),
             "warnings": list(self.warnings),
         }
+
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's Matplotlib figures, by name."""
+        from calib.report.figures import make_figures
+
+        return make_figures(self)
 
     def save(self, folder: str | Path) -> None:
         """Write the result, both ECGs, the activation map, the report and the patient."""

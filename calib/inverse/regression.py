@@ -57,6 +57,12 @@ class Model:
         """(2, 3) the lowest and highest diffusivities that it was trained on, in mm²/s."""
         return recipe_of(self.dataset).limits
 
+    @property
+    def normalised_features(self) -> np.ndarray:
+        """(rows, 2) the training beats' normalised duration and axis."""
+        durations, axes = self.dataset.features.values.T
+        return np.column_stack([self.preset.from_scale(durations), axes])
+
     def save(self, path: str | Path) -> None:
         """Write the model as netCDF-4."""
         write_dataset(self.dataset, path, "model")

@@ -1,54 +1,79 @@
-"""The report: one HTML page that needs nothing else."""
+"""The report of one calibration."""
 
 import base64
 import io
-from html import escape
+import json
 
 from matplotlib.figure import Figure
 
 from calib.inverse.calibration import Calibration
-from calib.report.figures import activation_figure, ecg_figure
-from calib.report.summary import estimate_rows, fit_sentences
+from calib.report.activation_view import activation_view
+from calib.report.figures import ecg_figure, make_figures
+from calib.report.markup import each, page, table
+from calib.report.summary import VERDICTS, estimate_rows, fit_sentences
 
-_STYLE = """
-body { font: 16px/1.45 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem }
-table { border-collapse: collapse }
-th, td { text-align: left; padding: .3rem 1.5rem .3rem 0; border-bottom: 1px solid #ddd }
-img { width: 100% }
-footer { color: #555; font-size: .85rem; margin-top: 2rem }
-"""
+_NOTES = {
+    "ecg": "Both beats start at their own QRS onset. The model makes no P wave or ST shift.",
+    "activation": "Drag the heart to turn it. Circles are the sites, with their onsets in ms; "
+    "faint ones are hidden by muscle.",
+    "torso": "The heart as it was placed, before any correction of pose. Its apex should point "
+    "left, forwards and down, with the RV (blue) in front.",
+    "training": "The regression knows only the dotted region. A waveform fit starts from the "
+    "regression, and is not bound by it.",
+}
 
 
 def render_page(result: Calibration) -> str:
-    """The estimates, the fit, the activation, the warnings and the provenance."""
-    header, *rows = estimate_rows(result)
-    settings = ", ".join(
-        f"{key} {value}" for key, value in result.provenance.items() if key != "model_recipe"
-    )
-    parts = [
-        '<!doctype html><html lang="en"><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>ecgcalib report</title><style>{_STYLE}</style>",
-        "<h1>Ventricular conduction</h1>",
-        f"<table><tr>{_each('th', header)}</tr>",
-        *(f"<tr>{_each('td', row)}</tr>" for row in rows),
-        "</table>",
-        _each("p", fit_sentences(result)),
-        f"<h2>Warnings</h2><ul>{_each('li', result.warnings)}</ul>" if result.warnings else "",
-        f"<h2>ECG</h2>{_image(ecg_figure(result), 'The 12 leads over the QRS complex')}",
-        f"<h2>Activation</h2>{_image(activation_figure(result), 'Three cuts through the heart')}",
-        f"<footer>ecgcalib {escape(settings)}. Research software, not a medical device.</footer>",
-        "</html>\n",
+    """The answer first, then the evidence, the warnings and the provenance."""
+    figures = make_figures(result)
+    warnings = f"<ul>{each('li', result.warnings)}</ul>" if result.warnings else "<p>None.</p>"
+    body = [
+        _answer(result),
+        f'<p><a href="#warnings">Warnings and repairs: {len(result.warnings)}</a></p>',
+        _section("ECG", "ecg", figures),
+        _section("Activation", "activation", figures, activation_view(result)),
+        _section("The heart in its torso", "torso", figures),
+        _section("Among the training beats", "training", figures),
+        f'<h2 id="warnings">Warnings and repairs</h2>{warnings}',
+        f"<section><h2>Provenance</h2>{_provenance(result)}</section>",
     ]
-    return "\n".join(parts)
+    return page("Ventricular conduction", body)
 
 
-def _each(tag: str, texts: tuple[str, ...]) -> str:
-    return "".join(f"<{tag}>{escape(text)}</{tag}>" for text in texts)
+def render_cell(result: Calibration) -> str:
+    """The answer, the ECG and the warnings, for a notebook."""
+    picture = _image(ecg_figure(result), _NOTES["ecg"])
+    return f"{_answer(result)}{picture}<ul>{each('li', result.warnings)}</ul>"
+
+
+def _answer(result: Calibration) -> str:
+    header, *rows = estimate_rows(result)
+    verdict = each("strong", [VERDICTS[result.status]])
+    return (
+        f'<p class="verdict {result.status}">{verdict}</p>'
+        + table(header, (each("td", row) for row in rows))
+        + each("p", fit_sentences(result))
+    )
+
+
+def _section(title: str, name: str, figures: dict[str, Figure], before: str = "") -> str:
+    if name not in figures:
+        return ""
+    note = f'<p class="note">{_NOTES[name]}</p>'
+    return f"<section><h2>{title}</h2>{note}{before}{_image(figures[name], title)}</section>"
+
+
+def _provenance(result: Calibration) -> str:
+    settings = {"method": result.method, "heart": repr(result.patient.heart)} | result.provenance
+    rows = (
+        each("td", [name, value if isinstance(value, str) else json.dumps(value)])
+        for name, value in settings.items()
+    )
+    return table(["Setting", "Value"], rows)
 
 
 def _image(figure: Figure, description: str) -> str:
     picture = io.BytesIO()
-    figure.savefig(picture, format="png", dpi=130)
+    figure.savefig(picture, format="png", dpi=120, pil_kwargs={"compress_level": 3})
     data = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="{description}" src="data:image/png;base64,{data}">'
+    return f'<div class="scroll"><img alt="{description}" src="data:image/png;base64,{data}"></div>'

@@ -1,0 +1,55 @@
+"""`ecgcalib cohort`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+import calib
+from calib.cli import options, output
+
+
+@options.with_patient(without=("heart", "electrodes", "torso", "torso_labels"))
+def run(
+    table: Annotated[
+        Path, Argument(metavar="TABLE", help="Columns id,ecg,heart; also electrodes,qrs,axis.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="Gets a folder for each patient.")],
+    method: options.Method = "auto",
+    model: options.Model = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    described: options.PatientOptions = options.DEFAULT_PATIENT,
+    sampling_rate: options.SamplingRate = None,
+    units: options.Units = None,
+    leads: options.Leads = None,
+    json: options.Json = False,
+    threads: options.Threads = None,
+    seed: options.Seed = None,
+) -> None:
+    """Calibrate a table of patients. A second run does only what is missing or changed."""
+    with output.command(threads):
+        from calib.cohort.table import read_cohort
+
+        with output.resumable("Calibrating", len(read_cohort(table))) as advance:
+            records = calib.calibrate_cohort(
+                table,
+                out,
+                method=method,
+                model=model,
+                seed=seed or 0,
+                patient=described.arguments,
+                reading={"sampling_rate": sampling_rate, "units": units, "leads": leads},
+                workers=workers and min(workers, threads or workers),
+                scheduler=scheduler,
+                progress=advance,
+                notify=output.tell,
+            )
+        for record in records:
+            if "error" in record:
+                output.tell(f"error: {record['id']}: {record['error']}")
+            output.emit(record, f"{record['id']}: {record.get('status', 'error')}", json)
+        if not json:
+            print(f"Overview: {out / 'index.html'}")
+        if any("error" in record for record in records):
+            raise Exit(2)

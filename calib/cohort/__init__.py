@@ -1,0 +1,1 @@
+"""Calibrate a table of patients."""

@@ -1,0 +1,89 @@
+"""The table of a cohort: one patient a row."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+from forward.errors import InputError
+from forward.tables import heading_key, parse_number, read_rows
+
+OWN_FILES = ("index.html", "results.csv")
+"""What a cohort's folder holds beside the patients'."""
+
+_PATHS = ("ecg", "heart", "electrodes")
+_HEADINGS = {name: name for name in ("id", *_PATHS, "qrs", "axis")}
+_HEADINGS |= {"qrsms": "qrs", "axisdeg": "axis"}
+# What some file system refuses or reads as a path, and the escape character itself.
+_UNSAFE = re.compile(
+    r'[\x00-\x1f<>:"/\\|?*%]|^\.|[. ]$|^(?=(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)).', re.IGNORECASE
+)
+_LONGEST_NAME = 200
+
+
+@dataclass(frozen=True)
+class Row:
+    """One patient. `problem` says why the row cannot be run, if it cannot."""
+
+    id: str
+    ecg: Path | None = None
+    heart: Path | None = None
+    electrodes: Path | None = None
+    qrs_ms: float | None = None
+    axis_deg: float | None = None
+    problem: str | None = None
+
+    @property
+    def folder(self) -> str:
+        """The ID as one safe file name, with anything else written as %XX."""
+        name = _UNSAFE.sub(lambda found: f"%{ord(found[0]):02X}", self.id)
+        return f"%{ord(name[0]):02X}{name[1:]}" if name.lower() in OWN_FILES else name
+
+
+def read_cohort(path: str | Path) -> list[Row]:
+    """Read the columns `id,ecg,heart,electrodes,qrs,axis`. Relative paths start at the table."""
+    path, lines = Path(path), read_rows(path, "cohort table")
+    headings = [[_HEADINGS.get(heading_key(cell)) for cell in line] for line in lines[:100]]
+    top = next(
+        (at for at, row in enumerate(headings) if "id" in row and {"ecg", "qrs"} & set(row)), None
+    )
+    if top is None or top == len(lines) - 1:
+        raise InputError(f"{path} lists no patients. Give the header id,ecg,heart and rows below.")
+    names = headings[top]
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"{path} has two {twice[0]} columns. Remove one.")
+    rows, taken = [], set()
+    for number, line in enumerate(lines[top + 1 :], 1):
+        cells = {name: cell for name, cell in zip(names, line, strict=False) if name and cell}
+        row = Row(cells.get("id", ""))
+        # Some file systems ignore case and the form of accents.
+        key = unicodedata.normalize("NFC", row.folder).casefold()
+        try:
+            if any(line[len(names) :]):
+                raise InputError("it has more cells than the header. Put its paths in quotes.")
+            if not 0 < len(row.folder.encode()) <= _LONGEST_NAME or key in taken:
+                raise InputError("its id is empty, very long or used before. Give it its own.")
+            row = _parse(cells, path.absolute().parent)
+        except InputError as error:
+            row = Row(row.id, problem=f"{path.name}, row {number} under the header: {error}")
+        taken.add(key)
+        rows.append(row)
+    return rows
+
+
+def _parse(cells: dict[str, str], folder: Path) -> Row:
+    numbers = {name: parse_number(cells[name]) for name in ("qrs", "axis") if name in cells}
+    if wrong := [name for name, value in numbers.items() if value is None]:
+        raise InputError(f"{wrong[0]} is {cells[wrong[0]]!r}. Give a number, or leave it empty.")
+    if "ecg" not in cells and len(numbers) < 2:
+        raise InputError("there is nothing to calibrate to. Give an ecg, or both qrs and axis.")
+    ecg, heart, electrodes = (
+        _path(cells[name], folder) if name in cells else None for name in _PATHS
+    )
+    return Row(cells["id"], ecg, heart, electrodes, numbers.get("qrs"), numbers.get("axis"))
+
+
+def _path(text: str, folder: Path) -> Path:
+    """A table that was written on Windows works elsewhere too."""
+    plain = folder / text
+    return folder / text.replace("\\", "/") if "\\" in text and not plain.exists() else plain

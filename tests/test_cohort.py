@@ -1,0 +1,114 @@
+"""Cohorts: awkward tables, bad patients, and reruns."""
+
+import csv
+import json
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib.parse import unquote
+
+import pytest
+from typer.testing import CliRunner
+
+import calib
+import forward
+from calib.cli.main import app
+from calib.cohort.table import read_cohort
+
+QUICK = ["--spacing", "3", "--method", "regression"]
+HOSTILE = ["=1+1", "../up", "<script>x</script>", "results.csv"]
+
+
+def cohort(table, out):
+    arguments = ["cohort", str(table), "--out", str(out), "--workers", "1", "--json", *QUICK]
+    result = CliRunner().invoke(app, arguments, catch_exceptions=False)
+    return result, [json.loads(line) for line in result.stdout.splitlines()]
+
+
+def results(out):
+    with (out / "results.csv").open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def write_beat(patient, c_myo, path):
+    beat = forward.simulate(patient, forward.Conduction(c_myo, 2500, 2500))
+    calib.write_ecg_csv(calib.measure(beat.ecg).beat, path)
+
+
+def test_bad_rows_stop_nothing_and_ids_stay_text(tmp_path):
+    good = "".join(f"{name};;;{100 + 10 * at},5;50\r\n" for at, name in enumerate(HOSTILE))
+    bad = "gone;missing.dcm;;;\r\nheartless;;none.nii;90;0\r\nGONE;;;90;0\r\nword;;;wide;0\r\n"
+    table, out = tmp_path / "cohort.csv", tmp_path / "deep" / "out"
+    text = f"Study 7\r\nID;ECG;Heart;QRS (ms);Axis\r\n{good}{bad}far;;;400;50\r\n"
+    table.write_text(text, encoding="utf-16", newline="")
+    result, records = cohort(table, out)
+    assert result.exit_code == 2
+    assert [record["id"] for record in records[:4]] == HOSTILE
+    assert records[1]["measured"]["qrs_ms"] == 110.5
+    causes = ("missing.dcm: no such file", "none.nii: no such file", "used before", "'wide'")
+    for record, cause in zip(records[4:8], causes, strict=True):
+        assert cause in record["error"] and cause in result.stderr
+
+    assert {path.name for path in out.parent.iterdir()} == {"out"}
+    rows = results(out)
+    assert [row["id"] for row in rows[:2]] == ["'=1+1", "../up"]
+    assert float(rows[1]["c_myo"]) == pytest.approx(
+        records[1]["diffusivity_mm2_s"]["myo"]["value"], 1e-5
+    )
+    index = (out / "index.html").read_text(encoding="utf-8")
+    assert "<script" not in index
+    links = re.findall(r'href="\./([^"]+)"', index)
+    assert len(links) == 5 and links[0] == "far/report.html"
+    assert all((out / unquote(link)).is_file() for link in links)
+
+
+def test_a_rerun_does_only_what_is_missing_or_changed(tmp_path, coarse_patient):
+    table, out = tmp_path / "cohort.csv", tmp_path / "out"
+    table.write_text("id,ecg,heart\n" + "".join(f"00{n},{n}.csv,\n" for n in range(3)))
+    for number in range(3):
+        write_beat(coarse_patient, 500 + 100 * number, tmp_path / f"{number}.csv")
+
+    def written():
+        return [(out / f"00{n}" / "result.json").stat().st_mtime_ns for n in range(3)]
+
+    _, first = cohort(table, out)
+    before = written()
+    write_beat(coarse_patient, 1500, tmp_path / "1.csv")
+    (out / "002" / "report.html").unlink()
+    result, second = cohort(table, out)
+    assert result.exit_code == 0
+    assert [a == b for a, b in zip(before, written(), strict=True)] == [True, False, False]
+    assert [a == b for a, b in zip(first, second, strict=True)] == [True, False, True]
+
+
+def test_a_killed_run_on_two_workers_resumes_to_the_same_table(tmp_path):
+    table, out = tmp_path / "cohort.csv", tmp_path / "out"
+    table.write_text("id,qrs,axis\n" + "".join(f"p{n},{90 + 5 * n},40\n" for n in range(5)))
+    command = [Path(sys.executable).with_name("ecgcalib"), "cohort", table, "--out", out, *QUICK]
+    with subprocess.Popen([*command, "--workers", "1"]) as process:
+        while process.poll() is None and not (out / "p1" / "result.json").exists():
+            time.sleep(0.02)
+        process.kill()
+    assert not (out / "results.csv").exists()
+    assert "not finished" in (out / "index.html").read_text(encoding="utf-8")
+    subprocess.run([*command, "--workers", "2"], check=True)
+    cohort(table, tmp_path / "undisturbed")
+    assert results(out) == results(tmp_path / "undisturbed")
+
+
+def test_a_users_own_results_are_never_replaced(tmp_path):
+    (tmp_path / "results.csv").write_text("id,qrs,axis\na,90,0\n")
+    result, _ = cohort(tmp_path / "results.csv", tmp_path)
+    assert result.exit_code == 2 and "not from an earlier run" in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["results.csv"]
+
+
+@pytest.mark.parametrize("mark", [",", ";", "\t"])
+def test_paths_with_spaces_and_commas_are_read_whole(tmp_path, mark):
+    cells = [["note", "id", "ecg", "heart"], ["a; b", "0012", "my ecgs\\1, rest.xml", ""]]
+    with (tmp_path / "table.csv").open("w", encoding="utf-8-sig", newline="") as file:
+        csv.writer(file, delimiter=mark).writerows(cells)
+    (row,) = read_cohort(tmp_path / "table.csv")
+    assert (row.id, row.ecg, row.heart) == ("0012", tmp_path / "my ecgs" / "1, rest.xml", None)

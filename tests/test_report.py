@@ -1,0 +1,55 @@
+"""The report, in a real browser."""
+
+import os
+import shutil
+from dataclasses import replace
+
+import pytest
+from matplotlib.figure import Figure
+from playwright.sync_api import sync_playwright
+
+import calib
+
+HOSTILE = '<img src="x" onerror="console.error(1)"> & </script>'
+
+
+@pytest.fixture(scope="module")
+def result(coarse_patient):
+    found = calib.calibrate(heart=coarse_patient, qrs_ms=110, axis_deg=50)
+    return replace(found, warnings=(HOSTILE,))
+
+
+def test_the_report_works_offline_and_its_map_turns(result, tmp_path):
+    browser_path = next(filter(None, map(shutil.which, ("chromium", "google-chrome"))), None)
+    if browser_path is None:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
+    result.save(tmp_path)
+    address, requests, errors = (tmp_path / "report.html").as_uri(), [], []
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path)
+        page = browser.new_page(offline=True, viewport={"width": 380, "height": 800})
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("console", lambda message: errors.append(message.text))
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.goto(address)
+        canvas = page.locator("#activation")
+        pictures = [canvas.evaluate("canvas => canvas.toDataURL()")]
+        canvas.drag_to(
+            canvas, source_position={"x": 100, "y": 150}, target_position={"x": 220, "y": 170}
+        )
+        pictures.append(canvas.evaluate("canvas => canvas.toDataURL()"))
+        page.select_option("#surface", "inner")
+        pictures.append(canvas.evaluate("canvas => canvas.toDataURL()"))
+        assert len(set(pictures)) == 3 and min(map(len, pictures)) > 30_000
+        assert page.locator("li").all_text_contents() == [HOSTILE]
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    assert [url for url in requests if not url.startswith("data:")] == [address]
+    assert errors == []
+
+
+def test_figures_and_the_notebook_view(result):
+    figures = result.figures()
+    assert {"ecg", "activation", "torso", "training"} <= set(figures)
+    assert all(isinstance(figure, Figure) for figure in figures.values())
+    cell = result._repr_html_()
+    assert "measured 110 ms" in cell and HOSTILE not in cell and "<style" not in cell
