@@ -1,4 +1,4 @@
-"""Time finitewave on the heart that `speed.py` saved. Runs in the peers' own environment."""
+"""Time finitewave on the heart that `peers.py` saved. Runs in the peers' own environment."""
 
 import json
 import sys
@@ -10,7 +10,7 @@ import numpy as np
 
 
 def run(saved, duration_ms):
-    """Seconds in the time loop alone, and the share of the muscle that it activated."""
+    """CPU seconds of the run without its set-up, and the share of the muscle that it activated."""
     tissue = finitewave.CardiacTissue(saved["muscle"].shape)
     tissue.mesh = saved["muscle"].astype(np.int8)
     tissue.fibers = saved["fibres"]
@@ -27,14 +27,16 @@ def run(saved, duration_ms):
             patch = saved["onsets"] == onset
             model.stim_sequence.add_stim(finitewave.StimVoltageMatrix(onset + held, 1, patch))
     model.initialize()
-    began = time.perf_counter()
+    began = time.process_time()
     model.run(initialize=False)
-    return time.perf_counter() - began, float(np.mean(model.u[saved["muscle"]] > 0.5))
+    return time.process_time() - began, float(np.mean(model.u[saved["muscle"]] > 0.5))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     arrays = dict(np.load(sys.argv[1]))
-    run(arrays, 0.5)
-    seconds, activated = run(arrays, float(arrays["duration_ms"]))
+    # Every run compiles for a while before its first step, so one of a single step is taken off.
+    start_up = min(run(arrays, 0.1)[0] for _ in range(2))
+    seconds, activated = run(arrays, float(arrays["duration_ms"]) + 0.1)
+    seconds -= start_up
     print(json.dumps({"seconds": seconds, "activated": activated}))

@@ -1,105 +1,96 @@
-"""The CPU path beside finitewave, and the peak memory of a calibration.
+"""Our solvers and commands beside their peers, as ratios of CPU time on one thread.
 
-Both codes get the same nodes, fibres, diffusivities, stimuli, grid, time step, simulated time and
-number of threads, and are timed in turn. Neither pays for compilation. Ours pays for its set-up
-and its ECG; finitewave is timed on its time loop alone. Finitewave pins an old NumPy, so it is
-installed in an environment of its own.
+Each pair gets the same nodes, fibres, diffusivities and stimuli; the lattices also share the time
+step and the simulated time. Nobody pays for compilation. Our lattice pays for its set-up and its
+ECG, and finitewave for its time loop alone. Both eikonal solvers pay for the solve alone.
 """
 
 import argparse
-import json
 import os
-import resource
 import subprocess
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import peers
+from pydicom import examples
 
 import forward
-
-CONDUCTION = forward.Conduction(400, 2000, 2000)
-HEART_SEED = 1001
-REPEATS = 5
+from forward.tissue.eikonal.model import Eikonal
 
 
-def peer_python(folder):
-    python = folder / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        subprocess.run([python, "-m", "pip", "install", "-q", "finitewave==0.9.3"], check=True)
-    return python
+def cpu_seconds(work, repeats=3):
+    def once():
+        began = time.process_time()
+        work()
+        return time.process_time() - began
+
+    with forward.limit_threads(1):
+        return np.median([once() for _ in range(repeats)])
 
 
-def save_for_peer(patient, beat, path):
-    heart = patient.heart
-
-    def on_grid(values, fill):
-        grid = np.full(heart.level_set.shape + values.shape[1:], fill, dtype=values.dtype)
-        grid[tuple(heart.voxels.T)] = values
-        return grid
-
-    fast = np.clip((3 - heart.depth_mm.min(axis=1)) / heart.spacing_mm + 0.5, 0, 1)
-    onsets = np.full(heart.nodes, np.inf)
-    for site in patient.sites:
-        onsets[beat.activation_ms == site.onset_ms] = site.onset_ms
-    np.savez(
-        path,
-        muscle=on_grid(np.ones(heart.nodes, bool), False),
-        fibres=on_grid(heart.fibres, 0),
-        diffusivity=on_grid(CONDUCTION.c_myo + fast * (CONDUCTION.c_lv - CONDUCTION.c_myo), 0),
-        onsets=on_grid(onsets, np.inf),
-        duration_ms=beat.ecg.time[-1].item(),
-    )
-
-
-def our_seconds(patient, threads, beats):
-    with forward.limit_threads(threads):
-        began = time.perf_counter()
-        list(forward.sweep(patient, [CONDUCTION] * beats, backend="cpu"))
-        return (time.perf_counter() - began) / beats
-
-
-def calibration_memory_mb(arguments):
+def command_cost(method, heart):
+    """CPU seconds and peak MB from process start to exit, for a patient that is not cached."""
     with tempfile.TemporaryDirectory() as out:
-        command = [Path(sys.executable).with_name("ecgcalib"), *arguments, "--out", out]
-        subprocess.run(command, check=True, capture_output=True)
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+        command = [Path(sys.executable).with_name("ecgcalib"), "calibrate", "--method", method]
+        command += ["--ecg", examples.get_path("waveform"), "--out", out, "--threads", "1"]
+        command += ["--heart", heart] if heart else []
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = subprocess.Popen(command, env=os.environ | {"ECGCALIB_CACHE": "off"}, **quiet)
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"This failed: {' '.join(map(str, command))}")
+    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    return usage.ru_utime + usage.ru_stime, peak_mb
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peers", type=Path, default=Path(".venv-peers"))
-    parser.add_argument("--heart", help="a label map whose calibration's memory is measured")
+    parser.add_argument("--heart", help="a file for the commands; by default the built-in heart")
+    parser.add_argument("--rounds", type=int, default=3)
     options = parser.parse_args()
-    job = ["calibrate", "--qrs", "150", "--axis", "-30", "--heart", options.heart]
-    memory = calibration_memory_mb(job if options.heart else ["demo"])
-    print(f"Peak memory of one calibration: {memory:.0f} MB")
+    patient = forward.make_patient(forward.make_heart(peers.HEART_SEED))
+    conduction = replace(peers.CONDUCTION, sites=patient.sites)
+    beat = forward.simulate(patient, conduction, backend="cpu")
+    eikonal = Eikonal(patient.heart, patient.lead_field.matrix, "cpu")
+    ours = {
+        "cpu": lambda: forward.simulate(patient, conduction, backend="cpu"),
+        "jax": lambda: forward.simulate(patient, conduction, backend="jax"),
+        "eikonal": lambda: eikonal.activation(conduction),
+    }
+    for work in ours.values():
+        work()
+    command_cost("waveform", options.heart)
+    print(f"{patient.heart}, {beat.ecg.time[-1].item():.0f} ms simulated", flush=True)
 
-    python = peer_python(options.peers)
-    patient = forward.make_patient(forward.make_heart(HEART_SEED))
-    beat = forward.simulate(patient, CONDUCTION, backend="cpu")
-    print(f"{patient.heart}, {beat.ecg.time[-1].item():.0f} ms simulated\n")
-    print("| Threads | One beat | Per beat of a sweep of 10 | Muscle that finitewave activated |")
-    print("|---|---|---|---|")
-    with tempfile.TemporaryDirectory() as folder:
-        saved = Path(folder) / "heart.npz"
-        save_for_peer(patient, beat, saved)
-        for threads in sorted({1, os.cpu_count()}):
-            ratios = []
-            for _ in range(REPEATS):
-                printed = subprocess.check_output(
-                    [python, Path(__file__).with_name("finitewave_beat.py"), saved],
-                    env=os.environ | {"NUMBA_NUM_THREADS": str(threads)},
-                )
-                peer = json.loads(printed.splitlines()[-1])
-                ratios.append([peer["seconds"] / our_seconds(patient, threads, n) for n in (1, 10)])
-            low, middle, high = np.percentile(ratios, [0, 50, 100], axis=0)
-            cells = [f"{middle[i]:.0f}× ({low[i]:.0f} to {high[i]:.0f})" for i in range(2)]
-            print(f"| {threads} | {' | '.join(cells)} | {peer['activated']:.0%} |", flush=True)
+    fim = peers.run_peer("fim_solve.py", options.peers, patient, beat)
+    eikonal_ratio = fim["seconds"] / cpu_seconds(ours["eikonal"], 9)
+    rounds = []
+    for _ in range(options.rounds):
+        peer = peers.run_peer("finitewave_beat.py", options.peers, patient, beat)
+        reference = peers.as_reference_beat(peer["seconds"], patient, beat)
+        faster = peer["seconds"] / np.array([cpu_seconds(ours["cpu"]), cpu_seconds(ours["jax"], 1)])
+        costs = [command_cost(method, options.heart) for method in ("regression", "waveform")]
+        rounds.append({
+            "Lattice beat with its ECG, `cpu`: times faster than finitewave": faster[0],
+            "The same, `jax` on the CPU": faster[1],
+            "`calibrate --method regression`, in reference beats": costs[0][0] / reference,
+            "`calibrate --method waveform`, in reference beats": costs[1][0] / reference,
+            "A reference beat, s": reference,
+            "Peak memory of either command, MB": max(peak for _, peak in costs),
+        })  # fmt: skip
+    print("| Measure | Median | Range |\n|---|---|---|")
+    for name in rounds[0]:
+        low, middle, high = np.percentile([each[name] for each in rounds], [0, 50, 100])
+        print(f"| {name} | {middle:.3g} | {low:.3g} to {high:.3g} |")
+    print(f"| Eikonal solve: times faster than fim-python | {eikonal_ratio:,.0f} | one run |")
+    print(
+        f"\nActivated: {peer['activated']:.1%} by finitewave, {fim['activated']:.1%} by fim-python"
+    )
 
 
 if __name__ == "__main__":

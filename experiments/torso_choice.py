@@ -1,14 +1,8 @@
 """What each conductor costs, how much it moves a calibration, and the error of moving a heart."""
 
-import argparse
-import json
-import subprocess
-import tempfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
-import speed
 from scipy.spatial.transform import Rotation
 from torso_beats import difference, header, row, timed, twelve_leads
 
@@ -18,26 +12,7 @@ from forward.patient import assemble_patient, move_heart
 from forward.torso.registration import tuck_in
 
 CONDUCTORS = ("lead-field", "dipole", "epicardial")
-# The peer's script, on the same clock as everything else here.
-ON_CPU_TIME = (
-    "import runpy, sys, time; time.perf_counter = time.process_time; sys.argv.pop(0); "
-    "runpy.run_path(sys.argv[0], run_name='__main__')"
-)
 TARGETS = [(qrs, axis) for qrs in (80, 100, 130, 160) for axis in (-30, 15, 60, 105)]
-
-
-def reference_beat_seconds(patient, peers):
-    """Finitewave on 120 ms of the heart, scaled to 200 mL, less what it spends on starting."""
-    script, seconds = Path(__file__).with_name("finitewave_beat.py"), []
-    with tempfile.TemporaryDirectory() as folder:
-        saved = Path(folder) / "heart.npz"
-        speed.save_for_peer(patient, forward.simulate(patient, speed.CONDUCTION), saved)
-        for duration_ms in (0.5, 120.5):
-            np.savez(saved, **dict(np.load(saved)) | {"duration_ms": duration_ms})
-            command = [speed.peer_python(peers), "-c", ON_CPU_TIME, script, saved]
-            printed = subprocess.check_output(command, env={"NUMBA_NUM_THREADS": "1"})
-            seconds.append(json.loads(printed.splitlines()[-1])["seconds"])
-    return (seconds[1] - seconds[0]) * 200 / patient.heart.myocardium_ml
 
 
 def choices(heart):
@@ -82,12 +57,7 @@ def moves(patient):
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--peers", type=Path, help="finitewave's environment, as for speed.py")
-    options = parser.parse_args()
     with forward.limit_threads(1):
         built_in = forward.make_patient()
-        if options.peers:
-            print(f"Reference beat: {reference_beat_seconds(built_in, options.peers):.1f} s")
         choices(forward.make_heart())
         moves(built_in)
