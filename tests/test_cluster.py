@@ -92,6 +92,12 @@ def test_preparation_is_shared_and_failures_stay_their_own(client, remote):
     assert len({outcome.value for outcome in outcomes.values()} - {None}) == 2
 
 
+def test_a_task_can_write_netcdf_as_the_patient_cache_does(client):
+    task = Task(0, len, partial(xr.Dataset({"a": ("x", [1.0])}).to_netcdf, engine="h5netcdf"))
+    ((_, outcome),) = run_tasks([task], scheduler=client.scheduler.address)
+    assert outcome.error is None and outcome.value > 0
+
+
 def test_tasks_are_read_only_a_little_ahead(client):
     numbers = iter(range(10**9))
     run = run_tasks((Task(n, int) for n in numbers), scheduler=client.scheduler.address)

@@ -9,6 +9,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from importlib.metadata import entry_points, version
@@ -236,8 +237,6 @@ def _stream(client: "Client", tasks: Iterable[Task]) -> Iterator[tuple[Task, Out
 
 @contextmanager
 def _connected() -> Iterator[None]:
-    from concurrent.futures import CancelledError
-
     from distributed.client import ClosedClientError
 
     try:
@@ -264,7 +263,9 @@ def _collect(future: "Future") -> Outcome | None:
 def _on_worker(expected: str, call: Callable[..., Any], prepared: Outcome | None = None) -> Outcome:
     if (found := version("ecgcalib")) != expected:
         raise InputError(f"A worker has ecgcalib {found}, not {expected}. Install the same there.")
-    return _attempt(call, prepared)
+    # On Dask's own thread, xarray takes a cluster-wide lock to write a file, and that can fail.
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(_attempt, call, prepared).result()
 
 
 def _attempt(call: Callable[..., Any], prepared: Outcome | None = None) -> Outcome:
