@@ -93,12 +93,15 @@ def _tasks(recipe, table, samples, estimates, folder, sizes, records):
         for row in own[: sizes.resimulated]:
             call = partial(trials.features, values=samples.preset.from_scale(estimates[row]))
             yield Task(("resimulated", row), call, needs)
-        for row in own[: sizes.newuoa]:
-            target = float(rows.qrs_ms[row]), float(rows.axis_deg[row])
-            yield Task(("newuoa", row), partial(trials.newuoa, model, *target), needs)
         for record in records[heart :: recipe.heart_count]:
             call = partial(trials.real_ecg, model, scouts, record)
             yield Task(("real", f"{record.stem} on {heart}"), call, needs)
+    # The slowest cases come last.
+    for heart in np.unique(samples.hearts).tolist():
+        needs = partial(training_patient, recipe, heart)
+        for row in np.flatnonzero(samples.hearts == heart)[: sizes.newuoa].tolist():
+            target = float(rows.qrs_ms[row]), float(rows.axis_deg[row])
+            yield Task(("newuoa", row), partial(trials.newuoa, model, *target), needs)
 
 
 def _fits(table, path):
