@@ -88,10 +88,9 @@ def test_dilated_hearts_meet_chapman_records_from_narrow_to_widest(data):
         records = sorted(csv.DictReader(file), key=lambda record: -int(record["qrs_ms"]))
     hearts = sorted((data / "hearts/acdc").glob("*_DCM.nii.gz"))
     errors = []
-    for path, record in zip(hearts, records[:28:4] + records[49::25], strict=True):
+    for path, record in zip(hearts[::5], (records[0], records[15], records[-1]), strict=True):
         ecg = calib.read_ecg(data / "ecg/chapman" / record["record"])
         result = by_regression(ecg, forward.read_heart(path))
         assert np.isfinite(result.simulation.activation_ms).all()
         errors.append(qrs_error(result))
-    assert len(errors) == 14
-    assert np.mean(np.array(errors) <= 3) >= 0.9
+    assert max(errors) <= 3

@@ -22,7 +22,7 @@ PARTS = 16
 """The ECG is summed in this many parts, so that it does not depend on the number of threads."""
 
 _FOOT = 3e-4
-_LINE_MS = 8
+_LINE_MS = 4
 _GATE_DECAY_PER_MS = math.exp(-1 / TAU_CLOSE)
 
 
