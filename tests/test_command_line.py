@@ -97,11 +97,11 @@ def test_a_waveform_fit_replays_with_its_pose(demo, tmp_path):
 
 
 def test_a_catheter_map_is_read_in_the_frame_of_the_activation_map(tmp_path):
-    records("simulate", *BEAT, *COARSE, "--out", tmp_path / "beat")
-    rows = np.column_stack(read_vti(tmp_path / "beat" / "activation.vti", "activation_ms"))[::25]
+    records("simulate", *BEAT, "--out", tmp_path / "beat")
+    rows = np.column_stack(read_vti(tmp_path / "beat" / "activation.vti", "activation_ms"))[::200]
     np.savetxt(tmp_path / "map.csv", rows, delimiter=",", header="x,y,z,time_ms", comments="")
     (result,) = records(
-        "calibrate", "--activation-times", tmp_path / "map.csv", *COARSE, "--out", tmp_path / "fit"
+        "calibrate", "--activation-times", tmp_path / "map.csv", "--out", tmp_path / "fit"
     )
     assert result["measured"] == {"qrs_ms": None, "axis_deg": None}
     assert result["map_fit"]["rms_ms"] < 2.5 and result["status"] == "ok"
