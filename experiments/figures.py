@@ -4,6 +4,7 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from pydicom import examples
 
 import calib
 import forward
@@ -59,8 +60,15 @@ def draw_anatomy(patient):
     figure.savefig(FOLDER / "built-in-heart.png", dpi=90)
 
 
+def draw_fit(patient):
+    """The demo, which is a real ECG."""
+    result = calib.calibrate(calib.read_ecg(examples.get_path("waveform")), patient)
+    result.figures()["ecg"].savefig(FOLDER / "demo-fit.png", dpi=90)
+
+
 if __name__ == "__main__":
     FOLDER.mkdir(exist_ok=True)
     built_in = forward.make_patient()
     draw_ecgs(built_in)
     draw_anatomy(built_in)
+    draw_fit(built_in)

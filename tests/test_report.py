@@ -32,7 +32,7 @@ def test_the_report_works_offline_and_its_map_turns(result, tmp_path):
         page.on("console", lambda message: errors.append(message.text))
         page.on("pageerror", lambda error: errors.append(str(error)))
         page.goto(address)
-        canvas = page.locator("#activation")
+        canvas = page.locator("#heart")
         pictures = [canvas.evaluate("canvas => canvas.toDataURL()")]
         canvas.drag_to(
             canvas, source_position={"x": 100, "y": 150}, target_position={"x": 220, "y": 170}

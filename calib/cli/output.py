@@ -71,7 +71,7 @@ def working(description: str) -> Iterator[None]:
     if not console.is_terminal:
         yield
         return
-    with console.status(f"{description} (the first run also compiles, for about 15 s)"):
+    with console.status(f"{description} (the first run also compiles, for up to a minute)"):
         yield
 
 

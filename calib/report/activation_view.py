@@ -43,7 +43,7 @@ def activation_view(result: Calibration) -> str:
         ],
     }
     return (
-        '<canvas id="activation" width="640" height="684" tabindex="0" role="img" '
+        '<canvas id="heart" width="640" height="684" tabindex="0" role="img" '
         'aria-label="The activation map. Drag it, or use the arrow keys."></canvas>'
         '<div class="controls"><label>Surface <select id="surface">'
         '<option value="outer">Whole heart</option><option value="inner">Endocardium</option>'

@@ -60,7 +60,8 @@ def _section(title: str, name: str, figures: dict[str, Figure], before: str = ""
     if name not in figures:
         return ""
     note = f'<p class="note">{_NOTES[name]}</p>'
-    return f"<section><h2>{title}</h2>{note}{before}{_image(figures[name], title)}</section>"
+    picture = _image(figures[name], title)
+    return f'<section id="{name}"><h2>{title}</h2>{note}{before}{picture}</section>'
 
 
 def _provenance(result: Calibration) -> str:

@@ -6,7 +6,7 @@
   const normals = new Int8Array(bytes(data.normals).buffer);
   const inner = bytes(data.inner);
   const maps = data.maps.map((map) => ({ ...map, values: bytes(map.values), colours: bytes(map.colours) }));
-  const canvas = document.getElementById("activation");
+  const canvas = document.getElementById("heart");
   const surface = document.getElementById("surface");
   const shown = document.getElementById("shown");
   const context = canvas.getContext("2d");
