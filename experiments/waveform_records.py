@@ -6,6 +6,7 @@ The settings were chosen on 13 Chapman records, on the 18 wide blocks and on syn
 import argparse
 import csv
 import json
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -46,10 +47,7 @@ def report(results):
     for key in ("qrs_ms", "axis_deg"):
         errors = np.array([r["simulated"][key] - r["measured"][key] for r in results])
         print(f"  error of {key}:", spread(np.abs((errors + 180) % 360 - 180), ".1f"))
-    print(
-        "  status:",
-        *zip(*np.unique([r["status"] for r in results], return_counts=True), strict=True),
-    )
+    print("  status:", dict(Counter(r["status"] for r in results)))
     for domain in ("myo", "lv", "rv"):
         speeds = [r["velocity_m_s"][domain]["value"] for r in results]
         loose = np.mean([domain in r["unconstrained"] for r in results])
@@ -87,7 +85,7 @@ def main():
         for row in rows:
             if row["block"] and float(row["qrs_ms"]) >= 120:
                 delay = fit(data / "ecg" / name / row["record"])["lv_delay_ms"]
-                verdict = "right" if (delay > 0) == (row["block"] == "left") else "WRONG"
+                verdict = "as labelled" if (delay > 0) == (row["block"] == "left") else "WRONG"
                 print(f"{name} {row['record']}, {row['block']} block: {delay:+.0f} ms, {verdict}")
 
     held_out = []

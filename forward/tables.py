@@ -147,6 +147,11 @@ def _find_delimiter(text: str) -> str:
     return " "
 
 
+def is_comment(row: list[str]) -> bool:
+    """Whether `row` starts with #, other than as a spreadsheet's error does."""
+    return row[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", row[0])
+
+
 def heading_key(cell: str) -> str:
     """A heading without its case, spaces, joining marks or unit in brackets."""
     return re.sub(r"\(.*\)|\[.*\]|[\s_-]", "", cell).lower()
@@ -174,7 +179,7 @@ def read_columns(
     places = [headings[top].index(key) for key in keys]
     labels, values = [], []
     for number, row in enumerate(rows[top + 1 :], start=1):
-        if row[0].startswith("#"):
+        if is_comment(row):
             continue
         cells = [row[place] if place < len(row) else "" for place in places]
         if any(row[len(rows[top]) :]):

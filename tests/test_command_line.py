@@ -64,6 +64,7 @@ def inputs(tmp_path_factory):
     (folder / "flat.csv").write_text(header + "".join(f"{t}{',0' * 12}\n" for t in range(800)))
     (folder / "sweep.csv").write_text("c_rv;c_lv;c_myo\n3000;3000;500\n600;3000;500,5\n")
     (folder / "negative.csv").write_text("c_myo,c_lv,c_rv\n500,3000,3000\n500,-1,3000\n")
+    (folder / "broken.csv").write_text("c_myo,c_lv,c_rv\n500,3000,3000\n#DIV/0!,3000,3000\n")
     return folder
 
 
@@ -201,6 +202,7 @@ def test_generate_train_evaluate_and_use_a_model(tmp_path):
         ("simulate --c-myo -400 --c-lv 4000 --c-rv 4000", "c_myo is -400"),
         ("simulate --c-myo 400", "--c-lv"),
         ("simulate --sweep negative.csv", "negative.csv, row 2"),
+        ("simulate --sweep broken.csv", "#DIV/0!"),
         ("simulate --from .", "result.json"),
         ("anatomy heart.nii.gz --labels lv:3", "lv=3,myo=2,rv=1"),
     ],

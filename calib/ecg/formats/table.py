@@ -18,7 +18,7 @@ from calib.ecg.formats.table_time import (
 from calib.ecg.labels import parse_label, parse_unit
 from calib.ecg.recording import Recording, Window
 from forward.errors import InputError
-from forward.tables import parse_number, trim_columns
+from forward.tables import is_comment, parse_number, trim_columns
 
 # A table that is wide or fast gets a shorter window.
 MAX_CELLS = 4_000_000
@@ -46,7 +46,7 @@ def read_table(path: Path, rows: Iterator[list[str]], window: Window) -> Recordi
     notes = [" ".join(row)[:_LONGEST_NOTE].lower() for row in trim_columns(head)[:top]]
     titles = head[top:start]
     samples: Iterator[list[str]] = (
-        row for row in chain(head[start:], rows) if not (_is_comment(row) or row in titles)
+        row for row in chain(head[start:], rows) if not (is_comment(row) or row in titles)
     )
     probe = list(islice(samples, _PROBE_ROWS))
     if not (first := _Table.of(path, titles, probe, whole=False)):
@@ -207,11 +207,6 @@ def _cut_short(path: Path) -> InputError:
 def _is_numeric(row: list[str]) -> bool:
     cells = [cell for cell in row[:50] if cell.lower() not in _MISSING]
     return 2 * sum(parse_number(cell) is not None for cell in cells) > len(cells)
-
-
-def _is_comment(row: list[str]) -> bool:
-    # A spreadsheet's errors, such as #N/A, begin like comments.
-    return row[0].startswith("#") and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", row[0])
 
 
 def _join_labels(row: list[str], width: int) -> list[str]:
