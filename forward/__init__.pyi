@@ -1,7 +1,10 @@
 from .anatomy.cohort import make_heart as make_heart
 from .anatomy.heart import Heart as Heart
 from .anatomy.reading import read_heart as read_heart
+from .anatomy.segments import aha_segments as aha_segments
 from .errors import InputError as InputError
+from .paced import Pacing as Pacing
+from .paced import pace as pace
 from .patient import Patient as Patient
 from .patient import lead_field_at as lead_field_at
 from .patient import make_patient as make_patient
@@ -9,6 +12,12 @@ from .patient import move_heart as move_heart
 from .patient import potential_map as potential_map
 from .patient import record as record
 from .preparation import prepare_patient as prepare_patient
+from .resolution.mass import Resolution as Resolution
+from .resolution.mass import resolution_mass as resolution_mass
+from .resolution.sensitivity import Candidate as Candidate
+from .resolution.sensitivity import Sensitivity as Sensitivity
+from .resolution.sensitivity import lead_sensitivity as lead_sensitivity
+from .resolution.sensitivity import rank_electrodes as rank_electrodes
 from .simulation import Simulation as Simulation
 from .simulation import Tissue as Tissue
 from .simulation import simulate as simulate
@@ -17,6 +26,7 @@ from .threads import limit_threads as limit_threads
 from .tissue.backend import Backend as Backend
 from .tissue.conduction import Conduction as Conduction
 from .tissue.conduction import Site as Site
+from .tissue.protocol import Protocol as Protocol
 from .torso.electrodes import read_electrodes as read_electrodes
 from .torso.labelled import read_labelled_torso as read_labelled_torso
 from .torso.lead_field import LeadField as LeadField

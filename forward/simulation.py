@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import tee
-from typing import Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -19,7 +19,10 @@ from forward.tissue.problem import Beat
 from forward.tissue.relaxation import slowest_resolved
 from forward.torso.leads import FROM_INDEPENDENT, INDEPENDENT, lead_weights, make_ecg
 
-Tissue = Literal["lattice", "eikonal"]
+if TYPE_CHECKING:
+    from forward.tissue.automaton.model import Automaton
+
+Tissue = Literal["lattice", "eikonal", "automaton"]
 
 _LEAD_IN_MS = 40
 
@@ -51,15 +54,20 @@ def simulate(
     tissue: Tissue = "lattice",
     full_beat: bool = False,
     backend: Backend = "auto",
+    seed: int = 0,
 ) -> Simulation:
     """Simulate one beat.
 
     Args:
-        tissue: The monodomain `lattice`, or the `eikonal` model of its front.
+        tissue: The monodomain `lattice`, the `eikonal` model of its front, or the `automaton`,
+            a probabilistic state machine.
         full_beat: Go on through repolarisation, with a transmural gradient of duration.
         backend: `auto` is JAX when there is a GPU, and otherwise `cpu`.
+        seed: Of the automaton.
     """
-    return next(sweep(patient, [conduction], tissue=tissue, full_beat=full_beat, backend=backend))
+    return next(
+        sweep(patient, [conduction], tissue=tissue, full_beat=full_beat, backend=backend, seed=seed)
+    )
 
 
 def sweep(
@@ -69,24 +77,39 @@ def sweep(
     tissue: Tissue = "lattice",
     full_beat: bool = False,
     backend: Backend = "auto",
+    seed: int = 0,
 ) -> Iterator[Simulation]:
     """`simulate` many beats of one patient in parallel, yielding them in order."""
     heart, field = patient.heart, patient.lead_field
     matrix = lead_weights(field.electrodes)[INDEPENDENT].astype(np.float32) @ field.matrix
-    model: Lattice | Eikonal
+    check_tissue(tissue)
+    model: Lattice | Eikonal | Automaton
     if tissue == "lattice":
         model = Lattice(heart, matrix, patient.preset.scheme, backend, full_beat)
     elif tissue == "eikonal":
         model = Eikonal(heart, matrix, backend, full_beat)
     else:
-        choices = " or ".join(get_args(Tissue))
-        raise InputError(f"There is no tissue model {tissue!r}. Choose {choices}.")
+        from forward.tissue.automaton import model as automaton
+
+        if backend not in ("auto", "cpu"):
+            raise InputError(f"The automaton has no backend {backend!r}. Choose auto or cpu.")
+        model = automaton.Automaton(heart, matrix, full_beat, seed)
     asked, run = tee(replace(c, sites=tuple(c.sites) or patient.sites) for c in conductions)
     for conduction, beat in zip(asked, model.run(run), strict=True):
-        yield _describe(patient, conduction, beat, tissue)
+        yield describe_beat(patient, conduction, beat, tissue)
 
 
-def _describe(patient: Patient, conduction: Conduction, beat: Beat, tissue: Tissue) -> Simulation:
+def check_tissue(tissue: str) -> None:
+    """Fail unless `tissue` names a tissue model."""
+    if tissue not in get_args(Tissue):
+        choices = " or ".join(get_args(Tissue))
+        raise InputError(f"There is no tissue model {tissue!r}. Choose {choices}.")
+
+
+def describe_beat(
+    patient: Patient, conduction: Conduction, beat: Beat, tissue: Tissue
+) -> Simulation:
+    """The `Simulation` of a `beat` that was seen through the eight independent leads."""
     heart, activation = patient.heart, beat.activation_ms
     leads = np.pad(FROM_INDEPENDENT @ beat.potentials_mv, [(0, 0), (_LEAD_IN_MS, 0)])
     ecg = make_ecg(leads, np.arange(leads.shape[1]) - _LEAD_IN_MS)

@@ -1,5 +1,7 @@
 """`ecgcalib simulate`."""
 
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, cast
 
@@ -7,24 +9,26 @@ from typer import Option
 
 import calib
 import forward
-from calib.cli import options, output
-
-Diffusivity = Annotated[float | None, Option(metavar="C", help="Along the fibre, in mm²/s.")]
+from calib.cli import options, output, pacing
 
 
 @options.with_patient()
 def run(
-    c_myo: Diffusivity = None,
-    c_lv: Diffusivity = None,
-    c_rv: Diffusivity = None,
+    c_myo: pacing.Diffusivity = None,
+    c_lv: pacing.Diffusivity = None,
+    c_rv: pacing.Diffusivity = None,
     sweep: Annotated[
         Path | None, Option(metavar="CSV", help="One beat per row of c_myo,c_lv,c_rv.")
     ] = None,
     source: Annotated[
         Path | None, Option("--from", metavar="DIR", help="Replay a calibration's folder.")
     ] = None,
-    tissue: Annotated[str, Option(metavar="lattice|eikonal", help="The tissue model.")] = "lattice",
+    tissue: pacing.Tissue = "lattice",
     full_beat: Annotated[bool, Option("--full-beat", help="Go on through the T wave.")] = False,
+    site: pacing.Site = None,
+    rate: pacing.Rate = None,
+    duration: pacing.Duration = None,
+    extra: pacing.Extra = None,
     backend: options.Backend = "auto",
     out: options.Out = None,
     described: options.PatientOptions = options.DEFAULT_PATIENT,
@@ -35,11 +39,17 @@ def run(
     """Simulate beats and their ECGs.
 
     --out receives ecg.csv and activation.vti; for a sweep, in folders numbered from 1.
+    With --rate, --duration or --extra-stimulus, ecg.csv holds the whole strip.
     """
     with output.command(threads):
         from calib.report.folder import BEAT_FILES, check_output, save_beat
 
-        options.check_choice("--tissue", tissue, "lattice", "eikonal")
+        options.check_choice("--tissue", tissue, "lattice", "eikonal", "automaton")
+        options.check_choice("--backend", backend, "auto", "jax", "cpu")
+        protocol = pacing.make_protocol(site, rate, duration, extra)
+        paced = rate is not None or duration is not None or bool(extra)
+        if paced and backend == "jax":
+            raise forward.InputError("Pacing protocols run on the CPU. Leave --backend out.")
         given = [c for c in (c_myo, c_lv, c_rv) if c is not None]
         if bool(given) + (sweep is not None) + (source is not None) != 1 or len(given) in (1, 2):
             raise forward.InputError(
@@ -60,21 +70,34 @@ def run(
         for folder in folders:
             check_output(folder, BEAT_FILES)
 
-        beats = forward.sweep(
-            patient,
-            conductions,
-            tissue=cast("forward.Tissue", tissue),
-            full_beat=full_beat,
-            backend=cast("forward.Backend", backend),
-        )
-        with output.progress("Simulating", len(conductions)) as advance:
+        if sites := protocol.sites(patient.heart):
+            conductions = [replace(conduction, sites=sites) for conduction in conductions]
+        model, seed = cast("forward.Tissue", tissue), seed or 0
+        total = len(conductions) * (protocol.duration_ms if paced else 1)
+        with output.progress("Simulating, ms" if paced else "Simulating", total) as advance:
+            beats: Iterator[forward.Simulation]
+            if paced:
+                beats = (
+                    forward.pace(patient, each, protocol, tissue=model, seed=seed, progress=advance)
+                    for each in conductions
+                )
+            else:
+                engine = cast("forward.Backend", backend)
+                beats = forward.sweep(
+                    patient,
+                    conductions,
+                    tissue=model,
+                    full_beat=full_beat,
+                    backend=engine,
+                    seed=seed,
+                )
             for row, beat in enumerate(beats):
                 record, summary, measured = _describe(patient, beat, first=row == 0)
                 if folders:
-                    ecg = measured.beat if measured else beat.ecg
+                    ecg = measured.beat if measured and not paced else beat.ecg
                     save_beat(patient.heart, beat.activation_ms, ecg, folders[row])
                 output.emit(record, summary, json)
-                advance(1)
+                advance(0 if paced else 1)
 
 
 def _conduction(values: list[float]) -> "forward.Conduction":
@@ -121,4 +144,7 @@ def _describe(
         f"cMyo {c.c_myo:g}, cLV {c.c_lv:g}, cRV {c.c_rv:g} mm²/s: {features}, "
         f"last activation at {last_ms:.0f} ms"
     )
+    if (count := getattr(beat, "beats", None)) is not None:
+        record["beats"] = count
+        summary += f", {count} {'beat' if count == 1 else 'beats'}"
     return record, summary, measured

@@ -21,28 +21,29 @@ class CpuEngine:
     """The lattice on `voxels` (n, 3), seen through `lead_field` (electrodes, n)."""
 
     def __init__(self, voxels: np.ndarray, lead_field: np.ndarray) -> None:
-        self._tiles = make_tiles(voxels)
-        self._lead_field = self._tiles.pack(SPAN_MV * lead_field)
+        self.tiles = make_tiles(voxels)
+        self._lead_field = self.tiles.pack(SPAN_MV * lead_field)
         at_rest = np.broadcast_to([[0.0], [1.0], [NEVER]], (3, len(voxels)))
         # Lanes without a node count as activated long ago, so they never hold a tile back.
-        self._at_rest = self._tiles.pack(at_rest, fill=[0, 1, -NEVER])
+        self._at_rest = self.tiles.pack(at_rest, fill=[0, 1, -NEVER])
 
     def run(self, problems: Iterable[Problem]) -> Iterator[Beat]:
         """Give each thread its own beats, or share a lone beat among the threads."""
         return map_on_threads(self._beat, problems)
 
     def _beat(self, problem: Problem) -> Beat:
-        band = self._band(problem)
+        band = self.band(problem)
         time_ms = 0
         with numba_threads() as threads:
             while time_ms < (end_ms := problem.end_ms(kernel.latest_activation(band))):
                 threads = _advance(band, time_ms, end_ms, threads)
                 time_ms = end_ms
-        activation = band.state[self._tiles.tile, kernel.ACTIVATION, self._tiles.lane]
+        activation = band.state[self.tiles.tile, kernel.ACTIVATION, self.tiles.lane]
         return problem.beat(activation, band.potentials)
 
-    def _band(self, problem: Problem) -> kernel.Band:
-        tiles = self._tiles
+    def band(self, problem: Problem) -> kernel.Band:
+        """The kernel's arrays for `problem`, at rest."""
+        tiles = self.tiles
         count, electrodes, _ = self._lead_field.shape
         phase = np.full(count, kernel.ASLEEP, dtype=np.uint8)
         phase[tiles.tile[problem.coefficients[5] < NEVER]] = kernel.ACTIVE

@@ -81,3 +81,10 @@ class Beat:
 
     activation_ms: np.ndarray
     potentials_mv: np.ndarray
+
+
+class Frame(NamedTuple):
+    """One instant of any tissue model under a pacing protocol."""
+
+    potential: np.ndarray  # (n,) float32, from 0 at rest to 1 at `SPAN_MV` above it
+    activation_ms: np.ndarray  # (n,) when each node last activated; NaN if it has not yet

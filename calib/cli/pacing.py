@@ -1,0 +1,41 @@
+"""The options of a pacing protocol, which `simulate` and `resolution` share."""
+
+from typing import Annotated, Any
+
+from typer import Option
+
+import forward
+
+Diffusivity = Annotated[float | None, Option(metavar="C", help="Along the fibre, in mm²/s.")]
+Tissue = Annotated[str, Option(metavar="lattice|eikonal|automaton", help="The tissue model.")]
+Site = Annotated[
+    str | None,
+    Option(metavar="apex|rv-apex|septum|durrer|X,Y,Z", help="Pace here. Default: the usual sites."),
+]
+Rate = Annotated[float | None, Option(metavar="PER_MIN", help="Of the pacing. Default: 60.")]
+Duration = Annotated[float | None, Option(metavar="S", help="Of the pacing. Default: 1.")]
+Extra = Annotated[
+    list[float] | None,
+    Option("--extra-stimulus", metavar="MS", help="Also pace at this time. May be repeated."),
+]
+
+
+def make_protocol(
+    site: str | None, rate: float | None, duration: float | None, extra: list[float] | None
+) -> "forward.Protocol":
+    """The protocol that the flags describe."""
+    place = parse_position("--site", site) if site and "," in site else site
+    given: dict[str, Any] = {"site": place, "rate_per_min": rate, "duration_s": duration}
+    chosen = {name: value for name, value in given.items() if value is not None}
+    return forward.Protocol(**chosen, extra_ms=tuple(extra or ()))
+
+
+def parse_position(flag: str, text: str) -> tuple[float, float, float]:
+    """Three numbers with commas between them."""
+    try:
+        x, y, z = map(float, text.split(","))
+    except ValueError:
+        raise forward.InputError(
+            f"{flag} cannot be at {text!r}. Give x,y,z in LPS mm, such as 40,-60,-55."
+        ) from None
+    return x, y, z

@@ -1,0 +1,1 @@
+"""What each electrode can see of the ventricles."""

@@ -1,0 +1,1 @@
+"""The probabilistic state machine of Requena-Carrión et al."""

@@ -1,0 +1,76 @@
+"""The weights of Q: how much each neighbour excites a node.
+
+The paper gives none. The neighbourhood here is the shape of a front that has left the node: an
+ellipsoid twice as long along the fibre as across it. Weights fall smoothly to 0 at its surface,
+so the speed hardly depends on how the fibre lies in the grid, as it would with 26 neighbours.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from forward.tissue.mitchell_schaeffer import ANISOTROPY
+
+REACH = 4
+"""The ellipsoid's half length along the fibre, in nodes."""
+
+GAIN = 0.51
+"""Q of a node whose neighbours are all excited. It is set so that a plane front moves at CV."""
+
+
+class Neighbourhood(NamedTuple):
+    """The links that leave node i are `starts[i]` to `starts[i + 1]`."""
+
+    starts: np.ndarray  # (n + 1,)
+    targets: np.ndarray  # (links,) the node that each excites
+    weights: np.ndarray  # (links,) its term in that node's Q
+
+
+def make_neighbourhood(voxels: np.ndarray, fibres: np.ndarray) -> Neighbourhood:
+    """The links among grid indices (n, 3) with unit `fibres` (n, 3)."""
+    margin = REACH - 1
+    inside = voxels - voxels.min(axis=0) + margin
+    shape = inside.max(axis=0) + margin + 1
+    strides = np.array([shape[1] * shape[2], shape[2], 1])
+    node_at = np.full(shape.prod(), -1, dtype=np.int32)
+    node_at[inside @ strides] = np.arange(len(voxels))
+    offsets = np.indices((2 * margin + 1,) * 3).reshape(3, -1).T - margin
+    offsets = offsets[offsets.any(axis=1) & (np.linalg.norm(offsets, axis=1) < REACH)]
+    # A long link passes through these two nodes, so that it cannot leap a gap in the muscle.
+    steps = np.array([np.rint(offsets * share).astype(int) @ strides for share in (1, 0.35, 0.65)])
+    starts, targets, weights = _links(
+        node_at, inside @ strides, np.ascontiguousarray(fibres, float), offsets / REACH, steps
+    )
+    # Only the neighbours that exist share Q, or a front would drag along every wall.
+    weights *= (GAIN / np.bincount(targets, weights, len(voxels)).clip(1e-9)).astype("f4")[targets]
+    return Neighbourhood(starts, targets, weights)
+
+
+@njit(cache=True, nogil=True)
+def _links(
+    node_at: np.ndarray,
+    places: np.ndarray,
+    fibres: np.ndarray,
+    offsets: np.ndarray,
+    steps: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    starts = np.zeros(len(places) + 1, np.int64)
+    targets, weights = np.empty(0, np.int32), np.empty(0, np.float32)
+    for filling in (False, True):
+        count = 0
+        for node, place in enumerate(places):
+            for link in range(len(offsets)):
+                x, y, z = offsets[link, 0], offsets[link, 1], offsets[link, 2]
+                along = (x * fibres[node, 0] + y * fibres[node, 1] + z * fibres[node, 2]) ** 2
+                weight = 1 - along - (x * x + y * y + z * z - along) / ANISOTROPY
+                if weight <= 0 or node_at[place + steps[0, link]] < 0:
+                    continue
+                if min(node_at[place + steps[1, link]], node_at[place + steps[2, link]]) >= 0:
+                    if filling:
+                        targets[count], weights[count] = node_at[place + steps[0, link]], weight
+                    count += 1
+            starts[node + 1] = count
+        if not filling:
+            targets, weights = np.empty(count, np.int32), np.empty(count, np.float32)
+    return starts, targets, weights

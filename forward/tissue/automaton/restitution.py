@@ -1,0 +1,47 @@
+"""How duration and velocity depend on the diastolic interval, from Mitchell and Schaeffer's gate.
+
+The gate closes as exp(-t / τ_close) until v falls to v_gate, which ends the action potential at
+the same gate h_end whatever it started from. It then reopens for the diastolic interval DI:
+
+    h = 1 - (1 - h_end) exp(-DI / τ_open),        APD = τ_close ln(h / h_end),
+    CV ∝ √h (v₊ - 2 v₋),                          v± = ½ ± √(¼ - τ_in / (h τ_out)).
+"""
+
+import math
+
+import numpy as np
+from numba import njit
+
+from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, make_templates
+from forward.tissue.mitchell_schaeffer import TAU_IN, TAU_OPEN, TAU_OUT, V_GATE
+
+LEAST_GATE = 4.5 * TAU_IN / TAU_OUT
+"""Here v₊ = 2 v₋, and a front stands still."""
+
+
+def rested_duration_ms(closing_ms: np.ndarray) -> np.ndarray:
+    """(n,) the APD after a long rest for τ_close (n,), measured on the cell's own equations."""
+    table, row, blend = make_templates(len(closing_ms), closing_ms)
+    last = table.shape[1] - (table[:, ::-1] > V_GATE).argmax(axis=1)
+    return np.interp(row + blend, np.arange(len(table)), last / SAMPLES_PER_MS - LEAD_IN_MS)
+
+
+@njit(cache=True)
+def recovered_gate(diastole_ms: float, rested_ms: float, closing_ms: float) -> float:
+    """h after a diastolic interval, in a cell whose APD after a long rest is `rested_ms`."""
+    return 1 - (1 - math.exp(-rested_ms / closing_ms)) * math.exp(-diastole_ms / TAU_OPEN)
+
+
+@njit(cache=True)
+def duration_ms(gate: float, rested_ms: float, closing_ms: float) -> float:
+    """The APD that starts from `gate`."""
+    return rested_ms + closing_ms * math.log(gate)
+
+
+@njit(cache=True)
+def velocity_share(gate: float) -> float:
+    """CV at `gate`, over that of rested tissue."""
+    if gate <= LEAST_GATE:
+        return 0.0
+    rested = 3 * math.sqrt(0.25 - TAU_IN / TAU_OUT) - 0.5
+    return math.sqrt(gate) * (3 * math.sqrt(0.25 - TAU_IN / (gate * TAU_OUT)) - 0.5) / rested

@@ -1,0 +1,102 @@
+"""Pacing protocols: where the ventricles are stimulated, how often and for how long."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from forward.anatomy.heart import Heart
+from forward.errors import InputError
+from forward.tissue.conduction import VENTRICLES, Site
+from forward.tissue.layers import in_layer
+from forward.tissue.pacing import durrer_sites, septal_sites
+
+SITES = ("apex", "rv-apex", "septum", "durrer")
+FASTEST_PER_MIN = 600.0
+LONGEST_S = 120.0
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """A train of stimuli, the first at time 0 in rested tissue. By default, one whole beat.
+
+    Attributes:
+        site: One of `SITES`, or a position in LPS mm, which is moved to the nearest endocardium.
+            By default, the conduction's own sites.
+        rate_per_min: Of the regular stimuli.
+        duration_s: How long the simulation lasts.
+        extra_ms: The times of further stimuli, such as a premature one.
+    """
+
+    site: str | tuple[float, float, float] | None = None
+    rate_per_min: float = 60.0
+    duration_s: float = 1.0
+    extra_ms: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        if isinstance(self.site, str):
+            known = self.site in SITES
+        else:
+            known = self.site is None or (len(self.site) == 3 and np.isfinite(self.site).all())
+        if not known:
+            raise InputError(
+                f"There is no site {self.site!r}. Choose {', '.join(SITES)}, or x,y,z in LPS mm."
+            )
+        if not 0 < self.rate_per_min <= FASTEST_PER_MIN:
+            raise InputError(
+                f"The rate is {self.rate_per_min:g} per minute. Give a positive one of at most "
+                f"{FASTEST_PER_MIN:g}."
+            )
+        if not 0.01 <= self.duration_s <= LONGEST_S:
+            raise InputError(f"The duration is {self.duration_s:g} s. Give 0.01 to {LONGEST_S:g}.")
+        for time in self.extra_ms:
+            if not 0 <= time < self.duration_ms:
+                raise InputError(
+                    f"An extra stimulus is at {time:g} ms, outside the {self.duration_ms} ms that "
+                    "are simulated. Move it, or give a longer duration."
+                )
+
+    @property
+    def duration_ms(self) -> int:
+        return round(1000 * self.duration_s)
+
+    @property
+    def stimuli_ms(self) -> np.ndarray:
+        """When each stimulus starts, in order. A site's own onset is added to these."""
+        return np.union1d(np.arange(0, self.duration_ms, 60_000 / self.rate_per_min), self.extra_ms)
+
+    def sites(self, heart: Heart) -> tuple[Site, ...]:
+        """What `site` stands for in `heart`; nothing if it is None."""
+        if self.site is None:
+            return ()
+        if self.site in ("septum", "durrer"):
+            return (septal_sites if self.site == "septum" else durrer_sites)(heart)
+        linings = [heart.points[in_layer(heart, name)] for name in VENTRICLES]
+        if isinstance(self.site, str):
+            side = int(self.site == "rv-apex")
+            height = linings[side][:, 2]
+            tip = linings[side][height < height.min() + 2 * heart.spacing_mm].mean(axis=0)
+            position = heart.to_patient(tip)
+        else:
+            position = np.array(self.site, dtype=float)
+            place = heart.from_patient(position)
+            side = int(np.argmin([np.linalg.norm(each - place, axis=1).min() for each in linings]))
+        return (Site(VENTRICLES[side], tuple(position.tolist())),)
+
+
+def each_millisecond(
+    onsets_ms: np.ndarray, stimuli_ms: np.ndarray, duration_ms: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """The nodes whose stimulus starts in each millisecond, and its times.
+
+    `onsets_ms` (n,) count from each of `stimuli_ms`, and are infinite where there is no site.
+    """
+    due: dict[int, list[tuple[np.ndarray, np.ndarray]]] = {}
+    for onset in np.unique(onsets_ms[np.isfinite(onsets_ms)]):
+        nodes = np.flatnonzero(onsets_ms == onset)
+        for time in stimuli_ms + onset:
+            due.setdefault(math.floor(time), []).append((nodes, np.broadcast_to(time, len(nodes))))
+    for now in range(duration_ms):
+        groups, times = zip((np.zeros(0, np.int64), np.zeros(0)), *due.get(now, ()), strict=True)
+        yield np.concatenate(groups), np.concatenate(times)
