@@ -27,6 +27,8 @@ from forward.tissue.automaton.restitution import (
 EXCITING_SHARE = 0.3
 """The paper's F: long enough to excite slow tissue, and too short to excite the wave's own wake."""
 
+_SLOWEST_SHARE = 0.2  # of CV, for the latency of a link to a node that has only just recovered
+
 
 class State(IntEnum):
     """Only a node at rest can be excited, and only one in Refractory1 excites."""
@@ -100,7 +102,7 @@ def _advance(
     once: bool,
 ) -> None:
     excited, duration, due, pace = cells.excited, cells.duration, cells.due, cells.pace
-    starts, targets, weights = links
+    starts, targets, weights, latencies = links
     events = [(stimuli[index], np.int64(nodes[index]), True) for index in range(len(nodes))]
     for node in range(len(due)):
         if due[node] < stop:
@@ -118,7 +120,13 @@ def _advance(
         spent = time + EXCITING_SHARE * duration[node]
         for link in range(starts[node], starts[node + 1]):
             other = np.int64(targets[link])
-            moment, latest = max(time, excited[other] + duration[other]), min(spent, due[other])
+            delay = latencies[link] * 0.5 * (1 / pace[node] + 1 / pace[other])
+            moment = max(time + delay, excited[other] + duration[other])
+            latest = min(spent, due[other])
+            if moment >= latest:
+                continue
+            share = max(velocity_share(_gate(cells, other, moment)), _SLOWEST_SHARE)
+            moment = max(moment, time + delay / share)
             # CV recovers during the wait, so draw at the full rate and keep that share of draws.
             while moment < latest:
                 moment += random.standard_exponential() / (weights[link] * pace[other])

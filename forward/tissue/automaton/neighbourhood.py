@@ -3,6 +3,9 @@
 The paper gives none. The neighbourhood here is the shape of a front that has left the node: an
 ellipsoid twice as long along the fibre as across it. Weights fall smoothly to 0 at its surface,
 so the speed hardly depends on how the fibre lies in the grid, as it would with 26 neighbours.
+
+A neighbour counts only once its excitation has had most of the time that it needs to cross the
+link. Without that latency a front is as thick as the neighbourhood, and lags in a thin wall.
 """
 
 from typing import NamedTuple
@@ -15,7 +18,10 @@ from forward.tissue.mitchell_schaeffer import ANISOTROPY
 REACH = 4
 """The ellipsoid's half length along the fibre, in nodes."""
 
-GAIN = 0.51
+LATENCY = 0.8
+"""The share of a link's travel time that passes before the neighbour counts."""
+
+GAIN = 14.0
 """Q of a node whose neighbours are all excited. It is set so that a plane front moves at CV."""
 
 
@@ -25,6 +31,7 @@ class Neighbourhood(NamedTuple):
     starts: np.ndarray  # (n + 1,)
     targets: np.ndarray  # (links,) the node that each excites
     weights: np.ndarray  # (links,) its term in that node's Q
+    latencies: np.ndarray  # (links,) as a distance along the fibre, in nodes
 
 
 def make_neighbourhood(voxels: np.ndarray, fibres: np.ndarray) -> Neighbourhood:
@@ -42,9 +49,10 @@ def make_neighbourhood(voxels: np.ndarray, fibres: np.ndarray) -> Neighbourhood:
     starts, targets, weights = _links(
         node_at, inside @ strides, np.ascontiguousarray(fibres, float), offsets / REACH, steps
     )
+    latencies = LATENCY * REACH * np.sqrt(1 - weights)
     # Only the neighbours that exist share Q, or a front would drag along every wall.
     weights *= (GAIN / np.bincount(targets, weights, len(voxels)).clip(1e-9)).astype("f4")[targets]
-    return Neighbourhood(starts, targets, weights)
+    return Neighbourhood(starts, targets, weights, latencies)
 
 
 @njit(cache=True, nogil=True)
