@@ -94,11 +94,11 @@ def other_families(patient, places, conduction, protocol, tissue):
 
 def variants(patient, places, conduction, tissue):
     """One beat of each departure from the experiment."""
-    beat = forward.Protocol("apex", duration_s=0.7)
+    beat = forward.Protocol("apex", duration_s=0.7, uniform_apd=True)
     changes = {
         "one beat": {},
-        "another seed": {"seed": 1},
         "the QRS alone": {"protocol": replace(beat, duration_s=0.25)},
+        "gradients of APD": {"protocol": replace(beat, uniform_apd=False)},
         "lattice": {"tissue": "lattice"},
         "RV apex": {"protocol": replace(beat, site="rv-apex")},
         "fast layers": {"conduction": forward.Conduction(600, 4000, 4000)},
@@ -125,7 +125,7 @@ def main():
     patient = forward.prepare_patient(
         given.heart, electrodes=given.electrodes, conductor=given.conductor
     )
-    # The paper's tissue has no Purkinje network.
+    # The paper's tissue has no Purkinje network, and one restitution curve for all its cells.
     places, conduction = ring(patient.torso), forward.Conduction(600, 600, 600)
     if given.variants:
         header("Size at α = 0.5, %", *NUMBERS)
@@ -133,7 +133,7 @@ def main():
             row(label, *(f"{size:.0f}" for size in sizes(result)[-1]))
         return
 
-    protocol = forward.Protocol("apex", rate_per_min=60, duration_s=given.seconds)
+    protocol = forward.Protocol("apex", rate_per_min=60, duration_s=given.seconds, uniform_apd=True)
     with progress("Simulating, ms", protocol.duration_ms) as advance:
         result = forward.resolution_mass(
             patient,

@@ -78,8 +78,9 @@ def frames(
     heart, conduction = patient.heart, _with_sites(patient, conduction, protocol)
     unseen = np.zeros((0, heart.nodes))
     if tissue == "lattice":
-        lattice = Lattice(heart, unseen, patient.preset.scheme, "cpu", full_beat=True)
-        stream = lattice_frames(heart.voxels, lattice.problem(conduction), protocol)
+        lattice = Lattice(heart, unseen, patient.preset.scheme, "cpu")
+        problem = lattice.problem(conduction, protocol.closing_ms(heart))
+        stream = lattice_frames(heart.voxels, problem, protocol)
     elif tissue == "eikonal":
         stream = eikonal_frames(heart, conduction, protocol)
     else:

@@ -142,3 +142,10 @@ def test_the_eikonal_model_refuses_what_needs_restitution(coarse_patient):
 def test_a_protocol_that_cannot_run_is_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         Protocol(**arguments)
+
+
+@pytest.mark.parametrize("tissue", [*TISSUES, "eikonal"])
+def test_uniform_cells_give_a_discordant_t_wave(coarse_patient, tissue):
+    protocol = Protocol(duration_s=0.5, uniform_apd=True)
+    lead = forward.pace(coarse_patient, NORMAL, protocol, tissue=tissue).ecg.sel(lead="II")
+    assert lead.sel(time=slice(0, 100)).sum() > 0 > lead.sel(time=slice(220, 500)).sum()

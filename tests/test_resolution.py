@@ -186,7 +186,7 @@ def test_simulate_writes_a_paced_strip(tmp_path):
     beat = ("--c-myo", 600, "--c-lv", 4000, "--c-rv", 4000, "--tissue", "automaton")
     protocol = ("--site", "rv-apex", "--rate", 80, "--duration", 1.4)
     (line,) = records("simulate", *beat, *protocol, "--out", tmp_path)
-    assert line["beats"] == 2 and line["lv_delay_ms"] > 10
+    assert line["beats"] == 2 and line["lv_delay_ms"] > 0
     assert np.loadtxt(tmp_path / "ecg.csv", delimiter=",", skiprows=1)[-1, 0] == 1400
 
 

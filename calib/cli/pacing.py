@@ -13,21 +13,28 @@ Site = Annotated[
     Option(metavar="apex|rv-apex|septum|durrer|X,Y,Z", help="Pace here. Default: the usual sites."),
 ]
 Rate = Annotated[float | None, Option(metavar="PER_MIN", help="Of the pacing. Default: 60.")]
-Duration = Annotated[float | None, Option(metavar="S", help="Of the pacing. Default: 1.")]
+Duration = Annotated[float | None, Option(metavar="S", help="How long to pace for.")]
 Extra = Annotated[
     list[float] | None,
     Option("--extra-stimulus", metavar="MS", help="Also pace at this time. May be repeated."),
 ]
+UniformApd = Annotated[
+    bool, Option("--uniform-apd", help="Pace cells that all have the same action potential.")
+]
 
 
 def make_protocol(
-    site: str | None, rate: float | None, duration: float | None, extra: list[float] | None
+    site: str | None,
+    rate: float | None,
+    duration: float | None,
+    extra: list[float] | None,
+    uniform_apd: bool,
 ) -> "forward.Protocol":
     """The protocol that the flags describe."""
     place = parse_position("--site", site) if site and "," in site else site
     given: dict[str, Any] = {"site": place, "rate_per_min": rate, "duration_s": duration}
     chosen = {name: value for name, value in given.items() if value is not None}
-    return forward.Protocol(**chosen, extra_ms=tuple(extra or ()))
+    return forward.Protocol(**chosen, extra_ms=tuple(extra or ()), uniform_apd=uniform_apd)
 
 
 def parse_position(flag: str, text: str) -> tuple[float, float, float]:

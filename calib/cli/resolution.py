@@ -55,6 +55,7 @@ def run(
     rate: pacing.Rate = None,
     duration: pacing.Duration = None,
     extra: pacing.Extra = None,
+    uniform_apd: pacing.UniformApd = False,
     out: options.Out = None,
     described: options.PatientOptions = options.DEFAULT_PATIENT,
     json: options.Json = False,
@@ -63,16 +64,23 @@ def run(
 ) -> None:
     """Find the part of the ventricles that gives each electrode most of its signal.
 
+    By default, the signal is one QRS complex of a normal heart, or of the calibration in --from.
     --out receives the masks and the 12 leads' sensitivity for ParaView, and their figures.
     """
     with output.command(threads):
         from calib.report.resolution import check_resolution_output, save_resolution
         from forward.resolution.channels import EXTRA, STANDARD
+        from forward.resolution.mass import ONE_QRS
         from forward.simulation import check_tissue
 
         alphas, places = _alphas(alpha or ["0.5"]), _places(at or [])
         names = _split(electrode) if electrode else list(places or (EXTRA if rank else STANDARD))
-        protocol, given = pacing.make_protocol(site, rate, duration, extra), (c_myo, c_lv, c_rv)
+        if duration is None and rate is None and not extra:
+            duration = ONE_QRS.duration_s
+        protocol, given = (
+            pacing.make_protocol(site, rate, duration, extra, uniform_apd),
+            (c_myo, c_lv, c_rv),
+        )
         check_tissue(tissue)
         if segments and (rank or electrode or at):
             raise forward.InputError(

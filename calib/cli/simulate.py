@@ -29,6 +29,7 @@ def run(
     rate: pacing.Rate = None,
     duration: pacing.Duration = None,
     extra: pacing.Extra = None,
+    uniform_apd: pacing.UniformApd = False,
     backend: options.Backend = "auto",
     out: options.Out = None,
     described: options.PatientOptions = options.DEFAULT_PATIENT,
@@ -39,15 +40,16 @@ def run(
     """Simulate beats and their ECGs.
 
     --out receives ecg.csv and activation.vti; for a sweep, in folders numbered from 1.
-    With --rate, --duration or --extra-stimulus, ecg.csv holds the whole strip.
+    With --rate, --duration, --extra-stimulus or --uniform-apd, ecg.csv holds the whole strip,
+    of 1 s by default.
     """
     with output.command(threads):
         from calib.report.folder import BEAT_FILES, check_output, save_beat
 
         options.check_choice("--tissue", tissue, "lattice", "eikonal", "automaton")
         options.check_choice("--backend", backend, "auto", "jax", "cpu")
-        protocol = pacing.make_protocol(site, rate, duration, extra)
-        paced = rate is not None or duration is not None or bool(extra)
+        protocol = pacing.make_protocol(site, rate, duration, extra, uniform_apd)
+        paced = rate is not None or duration is not None or bool(extra) or uniform_apd
         if paced and backend == "jax":
             raise forward.InputError("Pacing protocols run on the CPU. Leave --backend out.")
         given = [c for c in (c_myo, c_lv, c_rv) if c is not None]

@@ -29,7 +29,9 @@ from forward.torso.finite_difference import Progress
 from forward.torso.sources import make_sources
 
 _BLOCK = 32
-_ONE_BEAT = Protocol()
+
+ONE_QRS = Protocol(duration_s=0.25)
+"""What a calibration uses. It ends before the T wave, which is not fitted to the patient."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +96,7 @@ def resolution_mass(
     electrodes: Sequence[str] = STANDARD,
     *,
     places: Places | None = None,
-    protocol: Protocol = _ONE_BEAT,
+    protocol: Protocol = ONE_QRS,
     tissue: Tissue = "lattice",
     seed: int = 0,
     progress: Advance | None = None,

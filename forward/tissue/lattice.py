@@ -42,8 +42,8 @@ class Lattice:
         """One beat for each conduction, in order."""
         return self._engine.run(map(self.problem, conductions))
 
-    def problem(self, conduction: Conduction) -> Problem:
-        """The rates and stimuli of one beat."""
+    def problem(self, conduction: Conduction, closing_ms: np.ndarray | None = None) -> Problem:
+        """The rates and stimuli of one beat. Each node's τ_close (n,) makes it a full one."""
         myo, lv, rv = self._shares
         diffusivity = conduction.c_myo * myo + conduction.c_lv * lv + conduction.c_rv * rv
         heart, onsets = self._heart, self._onsets(tuple(conduction.sites))
@@ -55,7 +55,7 @@ class Lattice:
             heart.spacing_mm,
             self._scheme,
             self._steps,
-            self._closing_ms,
+            self._closing_ms if closing_ms is None else closing_ms,
         )
 
 

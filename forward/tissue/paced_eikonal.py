@@ -9,7 +9,6 @@ from forward.errors import InputError
 from forward.tissue.action_potential import (
     LEAD_IN_MS,
     SAMPLES_PER_MS,
-    closing_times_ms,
     make_templates,
 )
 from forward.tissue.automaton.restitution import rested_duration_ms
@@ -26,7 +25,7 @@ def eikonal_frames(heart: Heart, conduction: Conduction, protocol: Protocol) -> 
     times = model.activation(conduction).astype(float)
     times[times >= LATEST_ACTIVATION_MS] = np.nan
     diffusivities = np.array(conduction.diffusivities)
-    closing = coupled_closing_ms(model.medium, diffusivities, times, closing_times_ms(heart))
+    closing = coupled_closing_ms(model.medium, diffusivities, times, protocol.closing_ms(heart))
     if (np.diff(stimuli) < (longest := rested_duration_ms(closing).max())).any():
         raise InputError(
             f"The eikonal model has no restitution, so its stimuli must be {longest:.0f} ms "

@@ -8,8 +8,10 @@ import numpy as np
 
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
+from forward.tissue.action_potential import closing_times_ms
 from forward.tissue.conduction import VENTRICLES, Site
 from forward.tissue.layers import in_layer
+from forward.tissue.mitchell_schaeffer import TAU_CLOSE
 from forward.tissue.pacing import durrer_sites, septal_sites
 
 SITES = ("apex", "rv-apex", "septum", "durrer")
@@ -27,12 +29,14 @@ class Protocol:
         rate_per_min: Of the regular stimuli.
         duration_s: How long the simulation lasts.
         extra_ms: The times of further stimuli, such as a premature one.
+        uniform_apd: Give every cell the same τ_close, instead of a full beat's gradients.
     """
 
     site: str | tuple[float, float, float] | None = None
     rate_per_min: float = 60.0
     duration_s: float = 1.0
     extra_ms: tuple[float, ...] = ()
+    uniform_apd: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.site, str):
@@ -65,6 +69,10 @@ class Protocol:
     def stimuli_ms(self) -> np.ndarray:
         """When each stimulus starts, in order. A site's own onset is added to these."""
         return np.union1d(np.arange(0, self.duration_ms, 60_000 / self.rate_per_min), self.extra_ms)
+
+    def closing_ms(self, heart: Heart) -> np.ndarray:
+        """(n,) each node's τ_close."""
+        return np.full(heart.nodes, TAU_CLOSE) if self.uniform_apd else closing_times_ms(heart)
 
     def sites(self, heart: Heart) -> tuple[Site, ...]:
         """What `site` stands for in `heart`; nothing if it is None."""

@@ -58,7 +58,7 @@ class Automaton:
             self._medium,
             np.array(conduction.diffusivities),
             first_ms,
-            closing_times_ms(self._heart),
+            protocol.closing_ms(self._heart),
         )
         onsets = stimulus_onsets(self._heart, conduction.sites)
         return machine_frames(self._machine(conduction, closing), onsets, protocol)
