@@ -49,7 +49,7 @@ def test_the_report_works_offline_and_its_map_turns(result, tmp_path):
 
 def test_figures_and_the_notebook_view(result):
     figures = result.figures()
-    assert {"ecg", "activation", "torso", "training"} <= set(figures)
+    assert {"ecg", "activation", "segments", "torso", "training"} <= set(figures)
     assert all(isinstance(figure, Figure) for figure in figures.values())
     cell = result._repr_html_()
     assert "measured 110 ms" in cell and HOSTILE not in cell and "<style" not in cell

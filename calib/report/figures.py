@@ -8,6 +8,9 @@ from matplotlib.figure import Figure
 from calib.ecg.measurement import Measurement
 from calib.export.picture import draw_torso
 from calib.inverse.calibration import Calibration
+from calib.report.bulls_eye import draw_bulls_eye
+from forward.anatomy.segments import aha_segments, segment_means
+from forward.resolution.sensitivity import lead_sensitivity
 from forward.torso.leads import LEADS
 
 _MEASURED, _SIMULATED = "#111111", "#1766b5"
@@ -81,6 +84,23 @@ def activation_figure(result: Calibration) -> Figure:
     return figure
 
 
+def segments_figure(result: Calibration) -> Figure:
+    """Bull's-eyes of the activation, its uncertainty, and what the 12 leads see."""
+    patient = result.patient
+    maps = {"Mean activation, ms": (result.simulation.activation_ms, "turbo_r")}
+    if result.activation_sd_ms is not None:
+        maps["Its standard deviation, ms"] = (result.activation_sd_ms, "magma_r")
+    if patient.lead_field.gradient is not None:
+        maps["The leads see, µV per cm² of front"] = (lead_sensitivity(patient).node_uv, "viridis")
+    figure, segments = Figure(figsize=(10, 3.5)), aha_segments(patient.heart)
+    figure.subplots_adjust(0.01, 0.01, 0.99, 0.9, wspace=0.05)
+    panels = figure.subplots(1, len(maps), squeeze=False)[0]
+    for panel, (title, (values, colours)) in zip(panels, maps.items(), strict=True):
+        draw_bulls_eye(panel, segment_means(segments, values), limits=(0, None), colours=colours)
+        panel.set_title(title, fontsize=10)
+    return figure
+
+
 def torso_figure(result: Calibration) -> Figure:
     """The heart among its electrodes, before any correction of pose."""
     figure = Figure(figsize=(10, 4.2))
@@ -109,6 +129,7 @@ def training_figure(result: Calibration) -> Figure | None:
 _FIGURES: dict[str, Callable[[Calibration], Figure | None]] = {
     "ecg": ecg_figure,
     "activation": activation_figure,
+    "segments": segments_figure,
     "torso": torso_figure,
     "training": training_figure,
 }

@@ -16,6 +16,8 @@ _NOTES = {
     "ecg": "Both beats start at their own QRS onset. The model makes no P wave or ST shift.",
     "activation": "Drag the heart to turn it. Circles are the sites, with their onsets in ms; "
     "faint ones are hidden by muscle.",
+    "segments": "The AHA's 17 segments seen from the apex, with the RV free wall beside them. The "
+    "ECG says least about the muscle that the leads see least.",
     "torso": "The heart as it was placed, before any correction of pose. Its apex should point "
     "left, forwards and down, with the RV (blue) in front.",
     "training": "The regression knows only the dotted region. A waveform fit starts from the "
@@ -32,6 +34,7 @@ def render_page(result: Calibration) -> str:
         f'<p><a href="#warnings">Warnings and repairs: {len(result.warnings)}</a></p>',
         _section("ECG", "ecg", figures),
         _section("Activation", "activation", figures, activation_view(result)),
+        _section("By segment", "segments", figures),
         _section("The heart in its torso", "torso", figures),
         _section("Among the training beats", "training", figures),
         f'<h2 id="warnings">Warnings and repairs</h2>{warnings}',
