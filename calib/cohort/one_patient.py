@@ -43,7 +43,7 @@ def calibrate_row(row: Row, settings: Settings) -> dict[str, Any]:
     check_output(folder, CALIBRATION_FILES)
     ecg = None if row.ecg is None else read_ecg(row.ecg, **settings.reading)
     anatomy = _Anatomy(row, settings)
-    target = [row.qrs_ms, row.axis_deg]
+    target: list[Any] = [row.qrs_ms, row.axis_deg]
     if ecg is not None:
         notes = {name: value for name, value in ecg.attrs.items() if name != "source"}
         target += [ecg.lead.values.tolist(), ecg.time.values.tolist(), ecg.values.tolist(), notes]
@@ -83,7 +83,8 @@ class _Anatomy:
     """A row's arguments of `prepare_patient`, equal to another's if their files' contents are."""
 
     def __init__(self, row: Row, settings: Settings) -> None:
-        self.arguments = settings.patient | {"heart": row.heart, "electrodes": row.electrodes}
+        own: dict[str, Any] = {"heart": row.heart, "electrodes": row.electrodes}
+        self.arguments = settings.patient | own
         files = [] if row.heart is None else heart_files(row.heart)
         files += [] if row.electrodes is None else [row.electrodes]
         try:
