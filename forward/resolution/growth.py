@@ -14,10 +14,10 @@ def growth_order(adjacent: np.ndarray, priority: np.ndarray) -> np.ndarray:
     are `adjacent` (6, n) to it. It moves to a separate piece only once its own is used up.
     """
     order, met = np.empty(len(priority), np.int32), np.zeros(len(priority), np.bool_)
-    border = [(0.0, 0) for _ in range(0)]
+    border: list[tuple] = [(0.0, 0) for _ in range(0)]
     for place in range(len(order)):
         if not border:
-            first = np.where(met, -np.inf, priority).argmax()
+            first = int(np.where(met, -np.inf, priority).argmax())
             met[first] = True
             border.append((0.0, first))
         _, node = heapq.heappop(border)

@@ -42,7 +42,9 @@ class Protocol:
         if isinstance(self.site, str):
             known = self.site in SITES
         else:
-            known = self.site is None or (len(self.site) == 3 and np.isfinite(self.site).all())
+            known = self.site is None or (
+                len(self.site) == 3 and bool(np.isfinite(self.site).all())
+            )
         if not known:
             raise InputError(
                 f"There is no site {self.site!r}. Choose {', '.join(SITES)}, or x,y,z in LPS mm."

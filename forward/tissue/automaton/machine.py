@@ -103,7 +103,9 @@ def _advance(
 ) -> None:
     excited, duration, due, pace = cells.excited, cells.duration, cells.due, cells.pace
     starts, targets, weights, latencies = links
-    events = [(stimuli[index], np.int64(nodes[index]), True) for index in range(len(nodes))]
+    events: list[tuple] = [
+        (stimuli[index], np.int64(nodes[index]), True) for index in range(len(nodes))
+    ]
     for node in range(len(due)):
         if due[node] < stop:
             events.append((due[node], node, False))
