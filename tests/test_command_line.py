@@ -64,6 +64,7 @@ def inputs(tmp_path_factory):
     (folder / "flat.csv").write_text(header + "".join(f"{t}{',0' * 12}\n" for t in range(800)))
     (folder / "sweep.csv").write_text("c_rv;c_lv;c_myo\n3000;3000;500\n600;3000;500,5\n")
     (folder / "negative.csv").write_text("c_myo,c_lv,c_rv\n500,3000,3000\n500,-1,3000\n")
+    (folder / "broken.csv").write_text("c_myo,c_lv,c_rv\n500,3000,3000\n#DIV/0!,3000,3000\n")
     return folder
 
 
@@ -97,11 +98,11 @@ def test_a_waveform_fit_replays_with_its_pose(demo, tmp_path):
 
 
 def test_a_catheter_map_is_read_in_the_frame_of_the_activation_map(tmp_path):
-    records("simulate", *BEAT, *COARSE, "--out", tmp_path / "beat")
-    rows = np.column_stack(read_vti(tmp_path / "beat" / "activation.vti", "activation_ms"))[::25]
+    records("simulate", *BEAT, "--out", tmp_path / "beat")
+    rows = np.column_stack(read_vti(tmp_path / "beat" / "activation.vti", "activation_ms"))[::200]
     np.savetxt(tmp_path / "map.csv", rows, delimiter=",", header="x,y,z,time_ms", comments="")
     (result,) = records(
-        "calibrate", "--activation-times", tmp_path / "map.csv", *COARSE, "--out", tmp_path / "fit"
+        "calibrate", "--activation-times", tmp_path / "map.csv", "--out", tmp_path / "fit"
     )
     assert result["measured"] == {"qrs_ms": None, "axis_deg": None}
     assert result["map_fit"]["rms_ms"] < 2.5 and result["status"] == "ok"
@@ -201,6 +202,7 @@ def test_generate_train_evaluate_and_use_a_model(tmp_path):
         ("simulate --c-myo -400 --c-lv 4000 --c-rv 4000", "c_myo is -400"),
         ("simulate --c-myo 400", "--c-lv"),
         ("simulate --sweep negative.csv", "negative.csv, row 2"),
+        ("simulate --sweep broken.csv", "#DIV/0!"),
         ("simulate --from .", "result.json"),
         ("anatomy heart.nii.gz --labels lv:3", "lv=3,myo=2,rv=1"),
     ],
