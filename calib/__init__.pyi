@@ -7,6 +7,7 @@ from .ecg.streaming import design_filter as design_filter
 from .ecg.streaming import filter_ecg as filter_ecg
 from .ecg.writing import write_ecg_csv as write_ecg_csv
 from .export.folder import export_calibration as export_calibration
+from .inverse.binning import uncertainty as uncertainty
 from .inverse.calibration import Calibration as Calibration
 from .inverse.calibration import Estimate as Estimate
 from .inverse.catheter.activation_map import ActivationMap as ActivationMap
@@ -16,8 +17,10 @@ from .inverse.fitting import train as train
 from .inverse.pipeline import calibrate as calibrate
 from .inverse.regression import Model as Model
 from .inverse.regression import read_model as read_model
+from .inverse.regressors import make_regressor as make_regressor
 from .report.folder import read_calibrated as read_calibrated
 from .training.generation import generate as generate
+from .training.heart_files import HeartFile as HeartFile
 from .training.recipe import Recipe as Recipe
 from .training.recipe import Variation as Variation
 from .training.recipe import read_recipe as read_recipe

@@ -19,8 +19,6 @@ Out = Annotated[Path | None, Option(metavar="DIR", help="Write the files here.")
 Backend = Annotated[
     str, Option(metavar="auto|jax|cpu", help="auto is JAX if there is a GPU, and otherwise cpu.")
 ]
-Regressor = Annotated[str, Option(metavar="polynomial", help="The kind of regressor.")]
-
 Method = Annotated[
     str,
     Option(metavar="auto|regression|newuoa|waveform", help="auto fits a waveform if there is one."),
