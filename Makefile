@@ -1,14 +1,18 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
-.PHONY: demo test lint models
+.PHONY: demo test test-slow lint models
 
 demo: $(VENV)/.installed $(VENV)/.kernels
 	$(BIN)/ecgcalib demo --out out/demo
 
 test: $(VENV)/.installed-dev $(VENV)/.kernels
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.installed-dev $(VENV)/.kernels
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -18,6 +22,7 @@ lint: $(VENV)/.installed-dev
 # Any change to the forward model or to the measurement calls for this.
 models: $(VENV)/.installed $(VENV)/.kernels
 	for preset in clinical paper; do \
+	  rm -f datasets/$$preset/features.nc && \
 	  $(BIN)/ecgcalib generate datasets/$$preset/recipe.toml --out datasets/$$preset/features.nc && \
 	  $(BIN)/ecgcalib train datasets/$$preset/features.nc --out calib/models/$$preset.nc || exit 1; \
 	done

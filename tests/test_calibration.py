@@ -83,6 +83,7 @@ def test_oxford_with_its_own_heart_and_electrodes(data, oxford):
     assert result.velocity_m_s["myo"].low < 0.65 < result.velocity_m_s["myo"].high
 
 
+@pytest.mark.slow
 def test_dilated_hearts_meet_chapman_records_from_narrow_to_widest(data):
     with (data / "ecg/chapman/reference.csv").open() as file:
         records = sorted(csv.DictReader(file), key=lambda record: -int(record["qrs_ms"]))

@@ -57,6 +57,7 @@ def test_local_workers_listen_on_loopback_only(client):
 
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals")
+@pytest.mark.slow
 def test_killing_a_worker_and_the_client_changes_no_row(client, tmp_path):
     path, out, address = tmp_path / "recipe.toml", tmp_path / "set.nc", client.scheduler.address
     path.write_text(RECIPE)
@@ -107,6 +108,7 @@ def test_tasks_are_read_only_a_little_ahead(client):
     assert next(numbers) <= 30 + 8
 
 
+@pytest.mark.slow
 def test_a_task_that_kills_its_workers_fails_alone(client):
     tasks = [Task("crash", partial(os._exit, 1)), *(Task(n, partial(abs, -n)) for n in range(6))]
     client.run_on_scheduler(lambda dask_scheduler: setattr(dask_scheduler, "allowed_failures", 0))

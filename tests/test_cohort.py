@@ -41,7 +41,7 @@ def test_bad_rows_stop_nothing_and_ids_stay_text(tmp_path):
     good = "".join(f"{name};;;{100 + 10 * at},5;50\r\n" for at, name in enumerate(HOSTILE))
     bad = "gone;missing.dcm;;;\r\nheartless;;none.nii;90;0\r\nGONE;;;90;0\r\nword;;;wide;0\r\n"
     table, out = tmp_path / "cohort.csv", tmp_path / "deep" / "out"
-    text = f"Study 7\r\nID;ECG;Heart;QRS (ms);Axis\r\n{good}{bad}far;;;400;50\r\n"
+    text = f"Study 7\r\nID;ECG;Heart;QRS (ms);Axis\r\n{good}{bad}far;;;21;50\r\n"
     table.write_text(text, encoding="utf-16", newline="")
     result, records = cohort(table, out)
     assert result.exit_code == 2
@@ -83,6 +83,7 @@ def test_a_rerun_does_only_what_is_missing_or_changed(tmp_path, coarse_patient):
     assert [a == b for a, b in zip(first, second, strict=True)] == [True, False, True]
 
 
+@pytest.mark.slow
 def test_a_killed_run_on_two_workers_resumes_to_the_same_table(tmp_path):
     table, out = tmp_path / "cohort.csv", tmp_path / "out"
     table.write_text("id,qrs,axis\n" + "".join(f"p{n},{90 + 5 * n},40\n" for n in range(5)))

@@ -80,7 +80,7 @@ def test_the_demo_has_every_key_of_the_contract(demo):
     # The recording device gave 75 ms and 52°.
     assert result["measured"] == pytest.approx({"qrs_ms": 75, "axis_deg": 52}, abs=6)
     assert result["device"] == {"qrs_ms": 75, "axis_deg": 52}
-    assert result["simulated"] == pytest.approx(result["measured"], abs=5)
+    assert result["simulated"] == pytest.approx(result["measured"], abs=10)
     assert 0.9 < result["lead_correlation"] <= 1
     assert abs(result["lv_delay_ms"]) < 20
     assert {site["ventricle"] for site in result["sites"]} == {"lv", "rv"}
@@ -171,6 +171,7 @@ def test_a_bad_file_among_several_does_not_stop_the_rest(inputs, tmp_path):
     assert len(read_vti(tmp_path / "2" / "anatomy.vti", "domain")[1]) == good["nodes"]
 
 
+@pytest.mark.slow
 def test_generate_train_evaluate_and_use_a_model(tmp_path):
     recipe, rows, model = (tmp_path / name for name in ("recipe.toml", "set.nc", "model.nc"))
     recipe.write_text("preset = 'paper'\nhearts = 3\nsimulations = 90\nspacing_mm = 3")

@@ -146,6 +146,7 @@ def test_finite_differences_converge_in_an_anisotropic_layered_sphere():
     assert (np.array(errors[1:]) < [0.03, 0.05]).all()
 
 
+@pytest.mark.slow
 def test_both_volume_conductors_agree_inside_the_body(layered):
     heart, body, _, _ = layered
     points = np.array([[0, 0, 5.0], [0, 44, 0], [30, 0, -54], [-80, 0, 10]])
@@ -179,6 +180,7 @@ def test_crossing_surfaces_are_an_error(shift, names):
         Body([Compartment(*part) for part in parts])
 
 
+@pytest.mark.slow
 def test_separate_organs_against_openmeeg():
     pytest.importorskip("openmeeg")
 

@@ -31,6 +31,7 @@ def save(atlas, path, values=(0, 7, 3, 0, 9), unit=1.0):
     return path
 
 
+@pytest.mark.slow
 def test_the_atlas_as_a_label_map_gives_the_atlass_field(coarse_patient, atlas, tmp_path):
     heart, electrodes = in_scanner(coarse_patient.heart, 0), coarse_patient.torso.places
     torso = read_labelled_torso(save(atlas, tmp_path / "t.nii"), {"lung": [3], "muscle": [9]})
@@ -73,6 +74,7 @@ def test_unusable_label_maps_are_refused(atlas, tmp_path, saved, labels, message
         read_labelled_torso(save(atlas, tmp_path / "t.nii", **saved), labels)
 
 
+@pytest.mark.slow
 def test_the_command_shows_its_solves_once(atlas, tmp_path):
     torso = ("--torso", save(atlas, tmp_path / "t.nii.gz"), "--torso-labels", "lung=3,muscle=9")
     command = ("simulate", *BEAT, *COARSE, *torso, "--torso-spacing", 15, "--json")

@@ -30,6 +30,7 @@ def test_the_reference_solver_and_the_closed_form_agree():
 
 
 @pytest.mark.parametrize("scheme", ["published", "corrected"])
+@pytest.mark.slow
 def test_speed_converges_to_the_closed_form(scheme):
     normal, fibre = unit(2 * X + Y), unit(Y + Z)
     errors = [
@@ -57,6 +58,7 @@ def test_the_published_scheme_is_too_fast_where_the_front_is_unresolved():
 
 
 @pytest.mark.parametrize("c", [200, 1000])
+@pytest.mark.slow
 def test_point_source(c):
     reference = blocks.point_source_reference(c)
     for fibre in (X, unit(X + Y), unit(3 * X + 2 * Y + Z)):

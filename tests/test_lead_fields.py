@@ -43,6 +43,7 @@ def gridded(coarse_patient):
     return forward.make_patient(coarse_patient.heart, conductor="lead-field", torso_spacing_mm=12)
 
 
+@pytest.mark.slow
 def test_a_heart_at_one_potential_gives_no_signal(coarse_patient, gridded):
     epicardial = forward.make_patient(coarse_patient.heart, conductor="epicardial")
     for patient in (coarse_patient, gridded, epicardial):
@@ -126,6 +127,7 @@ def test_regions_share_the_signal_without_false_sources(coarse_patient, potentia
         replace(field, gradient=None).node_signals(heart, instant)
 
 
+@pytest.mark.slow
 def test_any_electrodes_agree_between_conductors(coarse_patient, gridded, potentials):
     torso, heart = coarse_patient.torso, coarse_patient.heart
     extra = placement.extra_chest_electrodes(torso)

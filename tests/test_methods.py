@@ -55,6 +55,7 @@ def known():
 
 
 @pytest.mark.parametrize("name", REGRESSORS)
+@pytest.mark.slow
 def test_each_regressor_learns_what_can_be_known_and_survives_its_file(known, name, tmp_path):
     if name == "mars":
         pytest.importorskip("pyearth")
@@ -180,6 +181,7 @@ def test_newer_and_damaged_files_are_clear_errors(name, tmp_path):
         read(path)
 
 
+@pytest.mark.slow
 def test_a_polynomial_calibration_loads_neither_dask_nor_scikit_learn():
     script = (
         "import sys\n"

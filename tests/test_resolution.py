@@ -51,6 +51,7 @@ def found(request, coarse_patient):
     return tissue, result
 
 
+@pytest.mark.slow
 def test_regions_are_nested_and_contiguous(found):
     _, result = found
     for name in NAMES:

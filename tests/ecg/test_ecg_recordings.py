@@ -21,6 +21,7 @@ def held_out(folder):
     return rows, [measure(read_ecg(folder / row["record"])) for row in rows]
 
 
+@pytest.mark.slow
 def test_chapman_agrees_with_the_device(data):
     rows, found = held_out(data / "ecg/chapman")
     device = np.array([(row["qrs_ms"], row["axis_deg"]) for row in rows], float)
@@ -33,6 +34,7 @@ def test_chapman_agrees_with_the_device(data):
     assert ninetieth <= 13
 
 
+@pytest.mark.slow
 def test_ludb_follows_the_cardiologists(data):
     rows, found = held_out(data / "ecg/ludb")
     error = [each.qrs_ms - float(row["qrs_ms"]) for row, each in zip(rows, found, strict=True)]
