@@ -43,7 +43,7 @@ def full_solution(patient):
 
 
 def share_of_a_beat(patient, field):
-    """A beat with ten electrodes against one with none, in turn."""
+    """A beat with its eight leads against one with none, in turn."""
     conduction, trials = replace(CONDUCTION, sites=patient.sites), []
     for _ in range(31):
         seconds = {}
