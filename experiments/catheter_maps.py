@@ -13,7 +13,7 @@ CASES = 20
 
 
 def draw_map(heart, activation_ms, random):
-    epicardium = heart.envelope[tuple(heart.voxels.T)] > -heart.spacing_mm
+    epicardium = heart.outermost
     regions = [*(heart.spacing_mm > heart.depth_mm.T), epicardium & (heart.wall == 0)]
     regions[2] &= (heart.apicobasal > 0.6) & (heart.transmural > 0.7)
     nodes = np.concatenate([

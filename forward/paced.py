@@ -15,7 +15,6 @@ from forward.tissue.paced_eikonal import eikonal_frames
 from forward.tissue.paced_lattice import lattice_frames
 from forward.tissue.problem import Beat, Frame
 from forward.tissue.protocol import Protocol
-from forward.torso.leads import INDEPENDENT, lead_weights
 
 Advance = Callable[[int], None]
 """Called with the number of milliseconds that have just been simulated."""
@@ -45,7 +44,7 @@ def pace(
 ) -> Pacing:
     """Simulate `protocol` on the CPU. `seed` is the state machine's."""
     conduction, field = _with_sites(patient, conduction, protocol), patient.lead_field
-    matrix = lead_weights(field.electrodes)[INDEPENDENT].astype(np.float32) @ field.matrix
+    matrix = field.independent_leads()
     signals = np.zeros((len(matrix), protocol.duration_ms + 1))
     counts, latest = np.zeros(patient.heart.nodes, int), np.full(patient.heart.nodes, np.nan)
     for now, frame in enumerate(frames(patient, conduction, protocol, tissue, seed, progress), 1):

@@ -17,7 +17,7 @@ from forward.tissue.eikonal.model import Eikonal
 from forward.tissue.lattice import Lattice
 from forward.tissue.problem import Beat
 from forward.tissue.relaxation import slowest_resolved
-from forward.torso.leads import FROM_INDEPENDENT, INDEPENDENT, lead_weights, make_ecg
+from forward.torso.leads import FROM_INDEPENDENT, make_ecg
 
 if TYPE_CHECKING:
     from forward.tissue.automaton.model import Automaton
@@ -81,7 +81,7 @@ def sweep(
 ) -> Iterator[Simulation]:
     """`simulate` many beats of one patient in parallel, yielding them in order."""
     heart, field = patient.heart, patient.lead_field
-    matrix = lead_weights(field.electrodes)[INDEPENDENT].astype(np.float32) @ field.matrix
+    matrix = field.independent_leads()
     check_tissue(tissue)
     model: Lattice | Eikonal | Automaton
     if tissue == "lattice":

@@ -22,11 +22,12 @@ _PHRASES = {
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """The regression's prediction, whether it used the axis, and the scouts (3, 2) behind it."""
+    """The regression's prediction, whether it used the axis, and what it was made from."""
 
     prediction: Prediction
     axis_used: bool
-    scouts: np.ndarray
+    scouts: np.ndarray  # (3, 2)
+    normalised: np.ndarray  # (2,) duration and axis
 
 
 def regress(
@@ -40,7 +41,7 @@ def guess_from(scouts: np.ndarray, model: Model, qrs_ms: float, axis_deg: float)
     """The same, for a patient whose `scouts` (3, 2) are known."""
     normalised = normalise(np.array([qrs_ms, axis_deg]), scouts)
     axis_used = _near_scouts(axis_deg, scouts) and model.covers_axis(normalised)
-    return Guess(model.predict(normalised, use_axis=axis_used), axis_used, scouts)
+    return Guess(model.predict(normalised, use_axis=axis_used), axis_used, scouts, normalised)
 
 
 def _near_scouts(axis_deg: float, scouts: np.ndarray) -> bool:

@@ -5,7 +5,6 @@ import math
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from calib.ecg.measurement import Measurement, measure
@@ -17,7 +16,7 @@ from calib.inverse.regression import Model, shipped_model
 from calib.inverse.solution import Solution
 from calib.inverse.verdict import judge_ecg, judge_map, lead_correlation
 from calib.training.recipe import DOMAINS
-from calib.training.scouts import normalise, wrap
+from calib.training.scouts import wrap
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.patient import Patient, make_patient
@@ -104,10 +103,7 @@ def calibrate(
         ),
         simulations=len(guess.scouts) + solution.beats,
         provenance=_provenance(patient) | provenance,
-        training_features=(
-            model.normalised_features,
-            normalise(np.array([measured.qrs_ms, measured.axis_deg]), guess.scouts),
-        ),
+        training_features=(model.normalised_features, guess.normalised),
     )
 
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from calib.training.recipe import Recipe, Variation
 from forward.patient import Patient, move_heart
@@ -41,13 +40,9 @@ def vary_patient(patient: Patient, variation: Variation, random: np.random.Gener
     if not (variation.rotation_deg or variation.shift_mm or variation.fibre_angle_deg):
         return patient
     heart = patient.heart
-    centre = heart.to_patient(heart.landmarks.mean(axis=0))
-    turn = Rotation.from_rotvec(_draw(random, variation.rotation_deg, 3), degrees=True)
-    move = np.eye(4)
-    move[:3, :3] = turn.as_matrix()
-    move[:3, 3] = centre - turn.apply(centre) + _draw(random, variation.shift_mm, 3)
+    turn, shift = _draw(random, variation.rotation_deg, 3), _draw(random, variation.shift_mm, 3)
     angle = heart.fibre_angle_deg + _draw(random, variation.fibre_angle_deg, 1).item()
-    pose = tuck_in(replace(heart, pose=move @ heart.pose), patient.torso).pose
+    pose = tuck_in(replace(heart, pose=heart.moved_pose(turn, shift)), patient.torso).pose
     return move_heart(patient, pose, angle)
 
 

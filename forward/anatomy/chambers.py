@@ -37,11 +37,6 @@ class Chambers:
     muscle: np.ndarray
     valves: np.ndarray | None = None
 
-    @property
-    def heights_mm(self) -> np.ndarray:
-        """(Z,) position of each layer of the grid along the long axis."""
-        return self.origin_mm[2] + self.spacing_mm * np.arange(self.lv.shape[2])
-
 
 def make_grid(low: np.ndarray, high: np.ndarray, spacing_mm: float) -> tuple[np.ndarray, tuple]:
     """Origin and shape of a grid that holds the box from `low` to `high` and added walls."""

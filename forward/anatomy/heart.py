@@ -5,6 +5,7 @@ from enum import IntEnum
 from typing import Literal
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from forward.anatomy.fibres import helical_fibres
 
@@ -122,6 +123,19 @@ class Heart:
         layer = Domain.LV_ENDOCARDIUM + self.depth_mm.argmin(axis=1)
         layer += (Domain.LV_SEPTUM - Domain.LV_ENDOCARDIUM) * (self.wall == Wall.SEPTUM)
         return np.where(self.depth_mm.min(axis=1) < LAYER_MM, layer, 0).astype(np.int8)
+
+    @property
+    def outermost(self) -> np.ndarray:
+        """(n,) whether each node is within one spacing of the envelope."""
+        return self.envelope[tuple(self.voxels.T)] > -self.spacing_mm
+
+    def moved_pose(self, rotation_deg: np.ndarray, shift_mm: np.ndarray) -> np.ndarray:
+        """(4, 4) the pose after a rotation vector about the heart's middle and a shift, in LPS."""
+        centre = self.to_patient(self.landmarks.mean(axis=0))
+        turn, move = Rotation.from_rotvec(rotation_deg, degrees=True), np.eye(4)
+        move[:3, :3] = turn.as_matrix()
+        move[:3, 3] = centre - turn.apply(centre) + shift_mm
+        return move @ self.pose
 
     def to_patient(self, points: np.ndarray) -> np.ndarray:
         """Take (..., 3) positions from the heart frame to LPS."""

@@ -15,6 +15,7 @@ from forward.torso.bem import epicardial_transfer
 from forward.torso.conductivity import Fibrous, Myocardium
 from forward.torso.dipole import solve_dipoles
 from forward.torso.finite_difference import Progress, VolumeConductor
+from forward.torso.leads import INDEPENDENT, lead_weights
 from forward.torso.mesh import Mesh, spread_directions, triangulate
 from forward.torso.organs import torso_volume
 from forward.torso.placement import place_electrodes
@@ -47,6 +48,10 @@ class LeadField:
     matrix: np.ndarray
     gradient: np.ndarray | None = None
     source: Fibrous | None = None
+
+    def independent_leads(self) -> np.ndarray:
+        """(8, n) as `matrix`, for the standard leads from which the other four follow."""
+        return lead_weights(self.electrodes)[INDEPENDENT].astype(np.float32) @ self.matrix
 
     def with_sources(self, heart: Heart, source: Fibrous | None = None) -> "LeadField":
         """The same field with the fibres of `heart`, and optionally another `source` tensor."""

@@ -110,7 +110,7 @@ def _moved(heart: Heart, shift: np.ndarray) -> Heart:
 
 def _outermost(heart: Heart) -> np.ndarray:
     """About 2,000 epicardial points, in LPS."""
-    points = heart.points[heart.envelope[tuple(heart.voxels.T)] > -heart.spacing_mm]
+    points = heart.points[heart.outermost]
     return heart.to_patient(points[:: len(points) // 2000 + 1])
 
 

@@ -10,6 +10,7 @@ from calib.inverse.sites.spread import Pacing, Spread
 from calib.inverse.waveform.pose import POSE_SIZE
 from calib.inverse.waveform.surrogate import LinearField, Surrogate
 from calib.inverse.waveform.target import FIRST_BIN_MS, Target
+from calib.training.scouts import wrap
 
 # Misfits are smooth and shared between leads, so a beat holds about this many independent values.
 SAMPLES = 70.0
@@ -178,7 +179,7 @@ class Fit:
     def _landmark_errors(self) -> np.ndarray:
         target = self.objective.target
         errors = self.landmarks - [0, target.qrs_ms, target.axis_deg]
-        errors[2] = (errors[2] + 180) % 360 - 180
+        errors[2] = wrap(errors[2])
         return errors / target.landmark_deviations
 
     @property

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from forward.patient import Patient, assemble_patient, move_heart
 
@@ -31,13 +30,13 @@ class Poses:
         self._movable = patient
         if patient.conductor == "lead-field":
             self._movable = assemble_patient(heart, patient.torso, patient.preset, "dipole")
-        self._centre = heart.to_patient(heart.landmarks.mean(axis=0))
+        centre = heart.to_patient(heart.landmarks.mean(axis=0))
         self.deviations = np.repeat(_DEVIATIONS[heart.pose_source], 3)
-        outline = heart.points[heart.envelope[tuple(heart.voxels.T)] > -heart.spacing_mm]
+        outline = heart.points[heart.outermost]
         outline = heart.to_patient(outline[:: len(outline) // _OUTLINE_POINTS + 1])
         depth, normals = patient.torso.surface.depth_of(outline)
         self.room_mm = depth - min(_LEAST_DEPTH_MM, depth.min())
-        self.approach = np.hstack([np.radians(np.cross(outline - self._centre, normals)), normals])
+        self.approach = np.hstack([np.radians(np.cross(outline - centre, normals)), normals])
 
     def probes(self) -> Iterator[tuple[Patient, float]]:
         """For each part of the pose, the patient a step away from the skin, and that step."""
@@ -47,12 +46,8 @@ class Poses:
 
     def patient_at(self, pose: np.ndarray) -> Patient:
         """The patient with the lead field of `pose`. Heart and sites stay in the image's frame."""
-        turn = Rotation.from_rotvec(pose[:3], degrees=True)
-        move = np.eye(4)
-        move[:3, :3] = turn.as_matrix()
-        move[:3, 3] = self._centre - turn.apply(self._centre) + pose[3:]
         patient, movable = self._patient, self._movable
-        field = move_heart(movable, move @ patient.heart.pose).lead_field
+        field = move_heart(movable, patient.heart.moved_pose(pose[:3], pose[3:])).lead_field
         if movable is not patient:
             change = field.matrix - movable.lead_field.matrix
             field = replace(patient.lead_field, matrix=patient.lead_field.matrix + change)
