@@ -9,6 +9,7 @@ import uuid
 from functools import partial
 
 import dask
+import distributed  # noqa: F401  # or else dask.config.set would remove its settings on leaving
 import psutil
 import pytest
 import xarray as xr
