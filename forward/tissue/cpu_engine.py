@@ -89,12 +89,15 @@ def _advance(band: kernel.Band, start_ms: int, stop_ms: int, threads: int) -> in
     while threads > 1 and start_ms < stop_ms:
         length = 1 if alone is None else min(_BLOCK_MS, stop_ms - start_ms)
         began = time.perf_counter()
-        kernel.advance(band, start_ms, start_ms + length, 1 if alone is None else threads)
+        if alone is None:
+            kernel.advance(band, start_ms, start_ms + length)
+        else:
+            kernel.advance_on_threads(band, start_ms, start_ms + length, threads)
         pace = (time.perf_counter() - began) / length
         start_ms += length
         if alone is None:
             alone = pace
         elif pace > 4 * alone + _NEGLIGIBLE_SECONDS:
             threads = 1
-    kernel.advance(band, start_ms, stop_ms, 1)
+    kernel.advance(band, start_ms, stop_ms)
     return threads

@@ -194,37 +194,44 @@ def _sample(band: Band, part: int, time: int) -> None:
         store(lines, (part, 0, row), level + load(lines, (part, 1, row)))
 
 
-@njit(cache=True, nogil=True, parallel=True)
-def _step_on_threads(band: Band, count: int, step: int, threads: int) -> None:
-    for thread in prange(threads):
-        _step(band, count * thread // threads, count * (thread + 1) // threads, step)
-
-
-@njit(cache=True, nogil=True, parallel=True)
-def _sample_on_threads(band: Band, time: int) -> None:
-    for part in prange(PARTS):
-        _sample(band, np.int64(part), time)
+@njit(cache=True, nogil=True)
+def _record(band: Band, time: int) -> None:
+    for part, electrode, lane in np.ndindex(band.sums.shape):
+        band.potentials[time + 1, electrode] += band.sums[part, electrode, lane]
 
 
 @njit(cache=True, nogil=True)
-def advance(band: Band, start_ms: int, stop_ms: int, threads: int) -> None:
+def advance(band: Band, start_ms: int, stop_ms: int) -> None:
     """Run from `start_ms` to `stop_ms`, and fill in `potentials` at every millisecond."""
     for time in range(start_ms, stop_ms):
         first_step = time * band.steps_per_ms
         count = _retire(band, first_step)
         for step in range(first_step, first_step + band.steps_per_ms):
-            if threads > 1 and count > 64 * threads:
-                _step_on_threads(band, count, step, threads)
+            _step(band, 0, count, step)
+            count = _wake(band, count)
+        for part in range(PARTS):
+            _sample(band, part, time)
+        _record(band, time)
+
+
+# Only Python may call this. A compiled caller can be cached without the note that it needs
+# numba's thread pool, and then crashes every process that loads it.
+@njit(cache=True, nogil=True, parallel=True)
+def advance_on_threads(band: Band, start_ms: int, stop_ms: int, threads: int) -> None:
+    """`advance`, with each step shared among `threads`."""
+    for time in range(start_ms, stop_ms):
+        first_step = time * band.steps_per_ms
+        count = _retire(band, first_step)
+        for step in range(first_step, first_step + band.steps_per_ms):
+            if count > 64 * threads:
+                for thread in prange(threads):
+                    _step(band, count * thread // threads, count * (thread + 1) // threads, step)
             else:
                 _step(band, 0, count, step)
             count = _wake(band, count)
-        if threads > 1:
-            _sample_on_threads(band, time)
-        else:
-            for part in range(PARTS):
-                _sample(band, part, time)
-        for part, electrode, lane in np.ndindex(band.sums.shape):
-            band.potentials[time + 1, electrode] += band.sums[part, electrode, lane]
+        for part in prange(PARTS):
+            _sample(band, np.int64(part), time)
+        _record(band, time)
 
 
 @njit(cache=True, nogil=True)

@@ -46,7 +46,7 @@ def lattice_frames(voxels: np.ndarray, problem: Problem, protocol: Protocol) -> 
             band.populations[:] = 0
             band.populations[:, tile, :, lane] = _RESIDUE
         band.coefficients[tile[nodes], _ONSET, lane[nodes]] = np.rint(times * steps)
-        kernel.advance(band, now, now + 1, 1)
+        kernel.advance(band, now, now + 1)
         latest = state[in_state + kernel.ACTIVATION * WIDTH]
         excited = np.where(latest < NEVER, latest / steps, excited)
         activation[(v < V_GATE) & (activation >= 0)] = NEVER
