@@ -5,13 +5,13 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 .PHONY: demo test test-slow lint models
 
-demo: $(VENV)/.installed $(VENV)/.kernels
+demo: $(VENV)/.installed
 	$(BIN)/ecgcalib demo --out out/demo
 
-test: $(VENV)/.installed-dev $(VENV)/.kernels
+test: $(VENV)/.installed-dev
 	$(PYTEST) -m "not slow"
 
-test-slow: $(VENV)/.installed-dev $(VENV)/.kernels
+test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
 
 lint: $(VENV)/.installed-dev
@@ -20,7 +20,7 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 
 # Any change to the forward model or to the measurement calls for this.
-models: $(VENV)/.installed $(VENV)/.kernels
+models: $(VENV)/.installed
 	for preset in clinical paper; do \
 	  rm -f datasets/$$preset/features.nc && \
 	  $(BIN)/ecgcalib generate datasets/$$preset/recipe.toml --out datasets/$$preset/features.nc && \
@@ -39,8 +39,3 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e '.[dev]'
 	@touch $@ $(VENV)/.installed
-
-# Numba's cache notices a change to a kernel's own file, but not to the files that it imports.
-$(VENV)/.kernels: $(wildcard forward/tissue/*.py forward/tissue/*/*.py) | $(BIN)/pip
-	@rm -f forward/tissue/__pycache__/*.nb[ic] forward/tissue/*/__pycache__/*.nb[ic]
-	@touch $@

@@ -34,7 +34,7 @@ if __name__ == "__main__":
     tensors = squared_speeds[:, None, None] * shapes
     solver = create_fim_solver(points, cells, tensors, device="cpu", use_active_list=True)
     sources = np.flatnonzero(np.isfinite(onsets))
-    began = time.process_time()
+    began = time.perf_counter()
     times = solver.comp_fim(sources, onsets[sources])
-    seconds = time.process_time() - began
+    seconds = time.perf_counter() - began
     print(json.dumps({"seconds": seconds, "activated": float(np.sum(times < 600) / muscle.sum())}))

@@ -10,7 +10,7 @@ import numpy as np
 
 
 def run(saved, duration_ms):
-    """CPU seconds of the run without its set-up, and the share of the muscle that it activated."""
+    """Seconds of the run without its set-up, and the share of the muscle that it activated."""
     tissue = finitewave.CardiacTissue(saved["muscle"].shape)
     tissue.mesh = saved["muscle"].astype(np.int8)
     tissue.fibers = saved["fibres"]
@@ -27,9 +27,9 @@ def run(saved, duration_ms):
             patch = saved["onsets"] == onset
             model.stim_sequence.add_stim(finitewave.StimVoltageMatrix(onset + held, 1, patch))
     model.initialize()
-    began = time.process_time()
+    began = time.perf_counter()
     model.run(initialize=False)
-    return time.process_time() - began, float(np.mean(model.u[saved["muscle"]] > 0.5))
+    return time.perf_counter() - began, float(np.mean(model.u[saved["muscle"]] > 0.5))
 
 
 if __name__ == "__main__":

@@ -51,7 +51,7 @@ def save_for_peer(patient, beat, path):
 
 
 def run_peer(script, folder, patient, beat):
-    """What `script` prints: its CPU `seconds`, and the share of the muscle that it `activated`."""
+    """What `script` prints: its `seconds`, and the share of the muscle that it `activated`."""
     one_thread = dict.fromkeys(
         ["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"
     )

@@ -128,11 +128,8 @@ def test_a_scheduler_that_goes_away_is_one_clear_error():
 
 
 def test_each_worker_gets_a_gpu(monkeypatch):
-    class Plugin:
-        name = "xla_cuda12"
-
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "2,5")
-    monkeypatch.setattr(cluster, "entry_points", lambda group: [Plugin])
+    monkeypatch.setattr(cluster, "jax_plugins", lambda: ("xla_cuda12",))
     two, three = (cluster.worker_environments(count, cluster.visible_gpus()) for count in (2, 3))
     assert two == [{"CUDA_VISIBLE_DEVICES": "2"}, {"CUDA_VISIBLE_DEVICES": "5"}]
     assert three[2] == {"CUDA_VISIBLE_DEVICES": "2", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}

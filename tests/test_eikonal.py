@@ -95,7 +95,7 @@ def test_both_lattice_engines_repolarise_alike(coarse_patient):
 def test_jacobi_lowers_for_cuda(coarse_patient):
     nodes = jax.ShapeDtypeStruct((coarse_patient.heart.nodes,), np.float32)
     stencil = make_medium(coarse_patient.heart).marcher.stencil
-    module = jax.export.export(jacobi.solve, platforms=["cuda"])(
+    module = jax.export.export(jax.jit(jacobi.relax), platforms=["cuda"])(
         stencil, nodes, nodes
     ).mlir_module()
     assert "f64" not in module and "callback" not in module

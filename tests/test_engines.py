@@ -1,6 +1,7 @@
 """The two engines against each other, and what a beat reports."""
 
 from dataclasses import replace
+from functools import partial
 
 import jax
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import forward
 from forward import Conduction, InputError, Site
-from forward.tissue import backend, jax_engine, lattice
+from forward.tissue import backend, jax_engine, jax_kernel, lattice
 from forward.tissue.cpu_engine import CpuEngine
 from forward.tissue.problem import Settings
 from forward.tissue.relaxation import make_problem
@@ -43,19 +44,19 @@ def test_a_jax_batch_agrees_with_cpu_beats(preset):
 
 def test_the_jax_path_lowers_for_cuda(coarse_patient):
     engine = jax_engine.JaxEngine(coarse_patient.heart.voxels, coarse_patient.lead_field.matrix)
-    batch = jax.ShapeDtypeStruct((8, 7, coarse_patient.heart.nodes), np.float32)
-    exported = jax.export.export(jax_engine.depolarise, platforms=["cuda"])(
-        batch, engine.sources, engine.lead_field, Settings(10, 0.0, 0.35, 30)
-    )
+    tiles = len(engine.anatomy.beyond)
+    beats = [jax.ShapeDtypeStruct(shape, np.float32) for shape in ((4, tiles, 7, 16), (4,))]
+    program = jax.jit(partial(jax_kernel.depolarise, settings=Settings(10, 0.0, 0.35, 30)))
+    exported = jax.export.export(program, platforms=["cuda"])(*beats, engine.anatomy)
     assert exported.platforms == ("cuda",)
-    assert exported.out_avals[0].shape == (8, coarse_patient.heart.nodes)
+    assert exported.out_avals[0].shape == (4, tiles, 16)
     assert "f64" not in exported.mlir_module()
     assert "callback" not in exported.mlir_module()
 
 
 @pytest.mark.parametrize(("device", "engine"), [("gpu", "JaxEngine"), ("cpu", "CpuEngine")])
 def test_auto_follows_the_device(monkeypatch, coarse_patient, device, engine):
-    monkeypatch.setattr(backend, "entry_points", lambda group: ["a plug-in"])
+    monkeypatch.setattr(backend, "jax_plugins", lambda: ("cuda",))
     monkeypatch.setattr(jax, "default_backend", lambda: device)
     chosen = lattice.Lattice(coarse_patient.heart, coarse_patient.lead_field.matrix, "corrected")
     assert type(chosen._engine).__name__ == engine

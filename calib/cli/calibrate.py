@@ -32,7 +32,7 @@ def run(
     seed: options.Seed = None,
 ) -> None:
     """Estimate a heart's conduction from an ECG, its QRS duration and axis, or a catheter map."""
-    with output.command(threads):
+    with output.command(threads), output.without_collection():
         with output.working("Calibrating"):
             from calib.inverse.pipeline import check_request
             from calib.report.folder import CALIBRATION_FILES, check_output

@@ -1,10 +1,13 @@
 """The `ecgcalib` command."""
 
+import gc
 import io
+import os
 import sys
 from importlib.metadata import version
 from typing import Annotated
 
+from platformdirs import user_cache_path
 from typer import Exit, Option, Typer
 
 from calib.cli import (
@@ -70,5 +73,12 @@ def main() -> None:
         # A legacy code page must not turn a ° into a crash.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    # JAX keeps nothing by default, and its settings are the program's to make, not a library's.
+    programs = user_cache_path("ecgcalib", appauthor=False) / "jax"
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(programs))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     hide_dask()
-    app()
+    try:
+        app()
+    finally:
+        gc.freeze()  # or the exit spends half a second collecting what it is about to drop

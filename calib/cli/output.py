@@ -1,5 +1,6 @@
 """How every command talks: results on standard output, everything else on standard error."""
 
+import gc
 import os
 import sys
 import time
@@ -34,6 +35,16 @@ def command(threads: int | None) -> Iterator[None]:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         raise Exit(2) from None
+
+
+@contextmanager
+def without_collection() -> Iterator[None]:
+    """For short work: the cycle collector's passes over fresh imports take a tenth of its time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 def emit(record: Record, summary: str, as_json: bool) -> None:
@@ -71,7 +82,7 @@ def working(description: str) -> Iterator[None]:
     if not console.is_terminal:
         yield
         return
-    with console.status(f"{description} (the first run also compiles, for up to a minute)"):
+    with console.status(description):
         yield
 
 

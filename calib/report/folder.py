@@ -12,7 +12,7 @@ from calib.ecg.writing import write_ecg_csv
 from calib.inverse.calibration import Calibration
 from calib.report.json_text import to_json
 from calib.report.vti import SIGNATURE, write_vti
-from calib.training.generation import DOMAINS
+from calib.training.recipe import DOMAINS
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.patient import Patient

@@ -12,11 +12,12 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from importlib.metadata import entry_points, version
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from forward.errors import InputError
 from forward.threads import limit_threads, thread_count
+from forward.tissue.backend import jax_plugins
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -106,7 +107,7 @@ def hide_dask() -> None:
 
 def visible_gpus() -> list[str]:
     """The CUDA devices that JAX could use, found without taking hold of any."""
-    if not any("cuda" in plugin.name for plugin in entry_points(group="jax_plugins")):
+    if not any("cuda" in name for name in jax_plugins()):
         return []
     if (listed := os.environ.get("CUDA_VISIBLE_DEVICES")) is None:
         query = ["nvidia-smi", "--query-gpu=uuid", "--format=csv,noheader"]

@@ -4,7 +4,8 @@ It picks the same voxels as SciPy's, several times faster, and is most of the co
 """
 
 import numpy as np
-from numba import njit
+
+from forward.compiling import compiled
 
 
 def spread_nearest(number: np.ndarray) -> None:
@@ -16,7 +17,7 @@ def spread_nearest(number: np.ndarray) -> None:
         _sweep(number.reshape(lines), squared.reshape(lines))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _sweep(number: np.ndarray, squared: np.ndarray) -> None:
     """Along the middle axis, take the lower envelope of each voxel's parabola."""
     length = number.shape[1]

@@ -3,10 +3,11 @@
 import heapq
 
 import numpy as np
-from numba import njit
+
+from forward.compiling import compiled
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def growth_order(adjacent: np.ndarray, priority: np.ndarray) -> np.ndarray:
     """(n,) the nodes in the order in which they join a region that grows one node at a time.
 

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
-from numba import njit
 
 from forward.anatomy.grid import neighbours
 from forward.anatomy.heart import Heart
+from forward.compiling import compiled
 from forward.errors import InputError
 from forward.paced import Advance, frames
 from forward.patient import Patient
@@ -147,7 +147,7 @@ def measure_regions(
     return Resolution(heart, names, order, energy / energy[:, :1], rms_mv, tuple(warnings))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _add_energy(
     moments: np.ndarray, field: np.ndarray, order: np.ndarray, energy: np.ndarray
 ) -> None:

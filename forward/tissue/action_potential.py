@@ -4,9 +4,9 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
 from forward.anatomy.heart import Heart, Wall
+from forward.compiling import compiled
 from forward.tissue.mitchell_schaeffer import GATE_FLOOR, TAU_CLOSE, TAU_IN, TAU_OUT
 
 SAMPLES_PER_MS = 4
@@ -54,7 +54,7 @@ def make_templates(nodes: int, closing_ms: np.ndarray | None) -> Templates:
     return Templates(np.array([_template(step, 0.0) for step in steps]), index.astype(int), blend)
 
 
-@njit(cache=True)
+@compiled()
 def _template(closing_ms: float, gate_floor: float) -> np.ndarray:
     """A plane front's logistic upstroke, times the course of one cell from the plateau on."""
     half_gap = math.sqrt(0.25 - TAU_IN / TAU_OUT)

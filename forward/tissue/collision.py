@@ -6,11 +6,14 @@ populations is a flux. The flux vector relaxes by the inverse of τ = I/2 + 4 D 
 sum on each axis relaxes to v/4 at the even rate.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 from forward.tissue.mitchell_schaeffer import (
+    GATE_FLOOR,
     STIMULUS_MS,
+    TAU_CLOSE,
     TAU_IN,
     TAU_OPEN,
     TAU_OUT,
@@ -20,6 +23,11 @@ from forward.tissue.mitchell_schaeffer import (
 
 NEVER = 1e9
 """The step of an event that has not happened."""
+
+FOOT = 3e-4
+"""Above this potential, the foot of the wave has reached a node."""
+
+_GATE_DECAY_PER_MS = math.exp(-1 / TAU_CLOSE)
 
 
 def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
@@ -76,3 +84,18 @@ def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
         return leaving, (v, gate, activation)
 
     return collide
+
+
+def make_plateau(where: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `make_collision`, for nodes so far behind the front that no current reaches them."""
+
+    def aged(v: Any, gate: Any) -> Any:
+        """The potential and the gate, a millisecond later."""
+        gate = gate * _GATE_DECAY_PER_MS
+        gate = where(gate > GATE_FLOOR, gate, GATE_FLOOR)
+        rate = v * (gate * v * (1.0 - v) * (1 / TAU_IN) - 1 / TAU_OUT)
+        stiffness = gate * v * (3.0 * v - 2.0) * (1 / TAU_IN) + 1 / TAU_OUT
+        # Linearly implicit, because the step is three times τ_in.
+        return v + rate / (1.0 + stiffness), gate
+
+    return aged

@@ -10,7 +10,7 @@ from forward.tissue import kernel
 from forward.tissue.collision import NEVER
 from forward.tissue.lanes import WIDTH
 from forward.tissue.mitchell_schaeffer import SPAN_MV
-from forward.tissue.problem import Beat, Problem
+from forward.tissue.problem import NO_NODE, Beat, Problem
 from forward.tissue.tiles import aligned, make_tiles
 
 _BLOCK_MS = 3
@@ -23,9 +23,7 @@ class CpuEngine:
     def __init__(self, voxels: np.ndarray, lead_field: np.ndarray) -> None:
         self.tiles = make_tiles(voxels)
         self._lead_field = self.tiles.pack(SPAN_MV * lead_field)
-        at_rest = np.broadcast_to([[0.0], [1.0], [NEVER]], (3, len(voxels)))
-        # Lanes without a node count as activated long ago, so they never hold a tile back.
-        self._at_rest = self.tiles.pack(at_rest, fill=[0, 1, -NEVER])
+        self._at_rest = self.tiles.at_rest()
 
     def run(self, problems: Iterable[Problem]) -> Iterator[Beat]:
         """Give each thread its own beats, or share a lone beat among the threads."""
@@ -52,7 +50,7 @@ class CpuEngine:
         return kernel.Band(
             populations=aligned((2, count, 7, WIDTH)),
             state=state,
-            coefficients=tiles.pack(problem.coefficients, fill=[0, 0, 0, 1, 1, NEVER, 0]),
+            coefficients=tiles.pack(problem.coefficients, fill=NO_NODE),
             beyond=tiles.beyond,
             links=tiles.links.copy(),
             exits=tiles.exits,
@@ -67,16 +65,8 @@ class CpuEngine:
             steps_per_ms=problem.settings.steps_per_ms,
             moving_source=problem.settings.moving_source,
             gate_floor=problem.settings.gate_floor,
-            settle_steps=_settle_steps(problem),
+            settle_steps=problem.settle_steps,
         )
-
-
-def _settle_steps(problem: Problem) -> float:
-    """The upstroke, then several times the slowest relaxation, which is long in slow tissue."""
-    if not problem.settings.gate_floor:
-        return float(NEVER)  # Repolarising nodes pull on each other, so none is ever left alone.
-    slowest, steps = 1 / float(problem.coefficients[4].min()), problem.settings.steps_per_ms
-    return min(3.0 * steps + 7 * slowest, 20.0 * steps)
 
 
 def _advance(band: kernel.Band, start_ms: int, stop_ms: int, threads: int) -> int:

@@ -1,107 +1,81 @@
-"""Run batches of beats with JAX: every node at every step, in one compiled loop."""
+"""Run beats with JAX, in batches that suit the devices' memory and are shared among them."""
 
-from collections.abc import Iterable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from itertools import islice
 from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
+from jax.sharding import Mesh, PartitionSpec
 
-from forward.anatomy.grid import neighbours
-from forward.tissue.collision import NEVER, make_collision
+from forward.tissue.jax_kernel import Anatomy, depolarise
+from forward.tissue.jax_tools import announced_jit, pad, padded_size
+from forward.tissue.lanes import WIDTH
 from forward.tissue.mitchell_schaeffer import SPAN_MV
-from forward.tissue.problem import LATEST_ACTIVATION_MS, Beat, Problem, Settings
+from forward.tissue.problem import NO_NODE, Beat, Problem, Settings
+from forward.tissue.tiles import NO_STATE, make_tiles
 
-# About 1 GB of device memory. On a CPU, batches only push the state out of the cache.
-_NODES_PER_BATCH = {"cpu": 200_000}
-_NODES_PER_DEVICE_BATCH = 4_000_000
+BYTES_PER_NODE = 500
+"""An upper bound on a beat's device memory, by padded node."""
 
-_collide = make_collision(jnp.where)
+# Few sizes, since each is compiled apart. Padding sleeps, and so costs little.
+_BATCHES = (1, 4, 16, 64)
+# A CPU reports no memory, and larger batches only push the state out of its cache.
+_CPU_BYTES = 2**17 * BYTES_PER_NODE
 
 
 class JaxEngine:
     """The lattice on `voxels` (n, 3), seen through `lead_field` (electrodes, n)."""
 
     def __init__(self, voxels: np.ndarray, lead_field: np.ndarray) -> None:
-        self.sources = jnp.asarray(streaming_sources(voxels))
-        self.lead_field = jnp.asarray(SPAN_MV * lead_field, dtype=jnp.float32)
+        self._tiles = tiles = make_tiles(voxels)
+        self._size = size = padded_size(len(tiles.beyond))
+        field = pad(tiles.pack(SPAN_MV * lead_field), size, 0).swapaxes(1, 2)
+        tables = (tiles.beyond, tiles.links, tiles.exits)
+        beyond, links, exits = (pad(table.astype(np.int32), size, 0) for table in tables)
+        at_rest = pad(tiles.at_rest(), size, np.c_[list(NO_STATE)])
+        self.anatomy = Anatomy(beyond, links, exits, at_rest, field.reshape(size * WIDTH, -1))
 
     def run(self, problems: Iterable[Problem]) -> Iterator[Beat]:
         """Run problems that share one time step and scheme, a batch at a time."""
-        budget = _NODES_PER_BATCH.get(jax.default_backend(), _NODES_PER_DEVICE_BATCH)
-        size = max(1, budget // self.sources.shape[1])
-        problems = iter(problems)
-        while batch := list(islice(problems, size)):
-            activation, potentials = depolarise(
-                np.stack([problem.coefficients for problem in batch]),
-                self.sources,
-                self.lead_field,
-                batch[0].settings,
-            )
-            yield from map(Problem.beat, batch, np.asarray(activation), np.asarray(potentials))
+        devices, problems = tuple(jax.local_devices()), iter(problems)
+        most = min(batch_size(device, self._size * WIDTH) for device in devices)
+        while batch := list(islice(problems, most * len(devices))):
+            yield from self._beats(batch, devices if len(batch) > 1 else devices[:1])
+
+    def _beats(self, batch: list[Problem], devices: tuple[Any, ...]) -> Iterator[Beat]:
+        tiles = self._tiles
+        each = next(size for size in _BATCHES if size * len(devices) >= len(batch))
+        # Dealt out in turn, so that a short batch still uses every device.
+        places = np.arange(each * len(devices)).reshape(-1, each).T.ravel()[: len(batch)]
+        coefficients = np.empty((each * len(devices), self._size, 7, WIDTH), np.float32)
+        coefficients[:], settle_steps = np.c_[list(NO_NODE)], np.zeros(len(coefficients), "f4")
+        for place, problem in zip(places, batch, strict=True):
+            coefficients[place, : len(tiles.beyond)] = tiles.pack(problem.coefficients, NO_NODE)
+            settle_steps[place] = problem.settle_steps
+        results = _program(devices, batch[0].settings)(coefficients, settle_steps, self.anatomy)
+        activation, potentials = map(np.asarray, results)
+        for place, problem in zip(places, batch, strict=True):
+            yield problem.beat(activation[place, tiles.tile, tiles.lane], potentials[place])
 
 
-def streaming_sources(voxels: np.ndarray) -> np.ndarray:
-    """(6, n) where each moving population comes from, as an index into the flat (7, n) array.
-
-    At a wall it is the node's own opposite population, which lets no current through.
-    """
-    count = len(voxels)
-    direction = np.arange(6)[:, None]
-    upstream = neighbours(voxels)[direction.ravel() ^ 1]
-    bounced = (direction ^ 1) * count + np.arange(count)
-    return np.where(upstream >= 0, direction * count + upstream, bounced).astype(np.int32)
+def batch_size(device: Any, nodes: int) -> int:
+    """How many beats of so many padded `nodes` take at most half of the `device`'s memory."""
+    memory = (device.memory_stats() or {}).get("bytes_limit")
+    room = (memory // 2 if memory else _CPU_BYTES) // (nodes * BYTES_PER_NODE)
+    return max(size for size in _BATCHES if size <= max(room, 1))
 
 
-@partial(jax.jit, static_argnames="settings")
-def depolarise(
-    coefficients: Any, sources: Any, lead_field: Any, settings: Settings
-) -> tuple[jax.Array, jax.Array]:
-    """Run the (batch, 7, n) `coefficients` until every beat has ended.
-
-    Returns activation steps (batch, n) and electrode potentials (batch, time, electrodes).
-    """
-    batch, _, count = coefficients.shape
-    steps_per_ms = settings.steps_per_ms
-
-    @partial(jax.vmap, in_axes=(None, 0, 0))
-    def update(step: Any, rows: Any, lattice: Any) -> Any:
-        populations, state = lattice
-        moving = populations.reshape(-1).at[sources].get(mode="promise_in_bounds")
-        # Without the barrier, XLA repeats the gather for every output of the collision.
-        moving = jax.lax.optimization_barrier(moving)
-        arrived = (*moving, populations[6])
-        leaving, state = _collide(arrived, state, rows, step, settings[:3])
-        return jnp.stack(leaving), state
-
-    def latest(steps: Any) -> Any:
-        return jnp.max(jnp.where(steps < NEVER, steps, 0))
-
-    last_onset = latest(coefficients[:, 5])
-
-    def unfinished(carry: Any) -> Any:
-        time_ms, (_, (_, _, activation)), _ = carry
-        last_ms = jnp.maximum(latest(activation), last_onset) / steps_per_ms
-        return time_ms < jnp.minimum(jnp.ceil(last_ms), LATEST_ACTIVATION_MS) + settings.tail_ms
-
-    def millisecond(carry: Any) -> Any:
-        time_ms, lattice, potentials = carry
-        lattice = jax.lax.fori_loop(
-            time_ms * steps_per_ms,
-            (time_ms + 1) * steps_per_ms,
-            lambda step, lattice: update(step.astype(jnp.float32), coefficients, lattice),
-            lattice,
-        )
-        # A GPU's default matrix precision is too coarse for a sum that nearly cancels.
-        sample = jnp.matmul(lattice[1][0], lead_field.T, precision="highest")
-        return time_ms + 1, lattice, potentials.at[:, time_ms + 1].set(sample)
-
-    state = tuple(jnp.full((batch, count), value, jnp.float32) for value in (0, 1, NEVER))
-    at_rest = (jnp.zeros((batch, 7, count), jnp.float32), state)
-    samples = LATEST_ACTIVATION_MS + settings.tail_ms + 1
-    potentials = jnp.zeros((batch, samples, len(lead_field)), jnp.float32)
-    start = (jnp.int32(0), at_rest, potentials)
-    _, (_, (_, _, activation)), potentials = jax.lax.while_loop(unfinished, millisecond, start)
-    return activation, potentials
+@cache
+def _program(devices: tuple[Any, ...], settings: Settings) -> Callable[..., Any]:
+    """Each device runs its own loop over its own beats, so they never wait for each other."""
+    split = PartitionSpec("beats")
+    sharded = jax.shard_map(
+        partial(depolarise, settings=settings),
+        mesh=Mesh(np.array(devices), ("beats",)),
+        in_specs=(split, split, PartitionSpec()),
+        out_specs=split,
+        check_vma=False,
+    )
+    return announced_jit(sharded)

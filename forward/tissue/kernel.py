@@ -5,15 +5,14 @@ have settled on the plateau, its links are closed and its nodes follow the membr
 alone, so slowly that their share of the ECG is a straight line over several milliseconds.
 """
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit, prange
 
-from forward.tissue.collision import NEVER, make_collision
+from forward.compiling import compiled
+from forward.tissue.collision import FOOT, NEVER, make_collision, make_plateau
 from forward.tissue.lanes import from_bits, load, look, store, to_bits, where
-from forward.tissue.mitchell_schaeffer import GATE_FLOOR, TAU_CLOSE, TAU_IN, TAU_OUT
 
 ASLEEP, ACTIVE, RETIRED, PLATEAU = 0, 1, 2, 3
 POTENTIAL, GATE, ACTIVATION = 0, 1, 2
@@ -21,9 +20,7 @@ POTENTIAL, GATE, ACTIVATION = 0, 1, 2
 PARTS = 16
 """The ECG is summed in this many parts, so that it does not depend on the number of threads."""
 
-_FOOT = 3e-4
 _LINE_MS = 4
-_GATE_DECAY_PER_MS = math.exp(-1 / TAU_CLOSE)
 
 
 class Band(NamedTuple):
@@ -50,6 +47,7 @@ class Band(NamedTuple):
 
 
 _collide = njit(forceinline=True, error_model="numpy")(make_collision(where))
+_aged = njit(forceinline=True, error_model="numpy")(make_plateau(where))
 
 
 @njit(inline="always")
@@ -60,14 +58,15 @@ def _arriving(old: np.ndarray, beyond: np.ndarray, links: np.ndarray, tile: int,
     return where(from_bits(links[tile, face]), seen, load(old, (tile, face)))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _step(band: Band, first: int, last: int, step: int) -> None:
     old, new = band.populations[step & 1], band.populations[1 - (step & 1)]
     state, rates, beyond, links = band.state, band.coefficients, band.beyond, band.links
     active, reached = band.active, band.reached
     settings = (band.steps_per_ms, band.moving_source, band.gate_floor)
     for position in range(first, last):
-        tile = active[position]
+        # Back and forth, so that a step starts on the tiles that are still in the cache.
+        tile = active[first + last - 1 - position if step & 1 else position]
         arrived = (
             _arriving(old, beyond, links, tile, 1),
             _arriving(old, beyond, links, tile, 0),
@@ -92,10 +91,10 @@ def _step(band: Band, first: int, last: int, step: int) -> None:
             store(new, (tile, row), leaving[row])
         for row in range(3):
             store(state, (tile, row), after[row])
-        reached[tile] = to_bits(after[POTENTIAL] > _FOOT)
+        reached[tile] = to_bits(after[POTENTIAL] > FOOT)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _wake(band: Band, count: int) -> int:
     """Append the tiles that the wave is about to enter to the active list."""
     active, phase, reached, announced = band.active, band.phase, band.reached, band.announced
@@ -120,7 +119,7 @@ def _borders_front(band: Band, tile: int, face: int, settled_before: float) -> b
     return to_bits(seen > settled_before) & band.exits[tile, face] != 0
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _retire(band: Band, step: int) -> int:
     """Move settled tiles to the plateau, and list the active ones in memory order."""
     settled_before = step - band.settle_steps
@@ -148,18 +147,7 @@ def _retire(band: Band, step: int) -> int:
     return count
 
 
-@njit(inline="always")
-def _aged(v: Any, gate: Any) -> Any:
-    """A node on the plateau, a millisecond later."""
-    gate = gate * _GATE_DECAY_PER_MS
-    gate = where(gate > GATE_FLOOR, gate, GATE_FLOOR)
-    rate = v * (gate * v * (1.0 - v) * (1 / TAU_IN) - 1 / TAU_OUT)
-    stiffness = gate * v * (3.0 * v - 2.0) * (1 / TAU_IN) + 1 / TAU_OUT
-    # Linearly implicit, because the step is three times τ_in.
-    return v + rate / (1.0 + stiffness), gate
-
-
-@njit(cache=True, nogil=True)
+@compiled()
 def _sample(band: Band, part: int, time: int) -> None:
     """Sum one part's share of the electrode potentials, drawing new lines where they are due."""
     state, lead_field, sums, lines = band.state, band.lead_field, band.sums, band.lines
@@ -194,13 +182,13 @@ def _sample(band: Band, part: int, time: int) -> None:
         store(lines, (part, 0, row), level + load(lines, (part, 1, row)))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _record(band: Band, time: int) -> None:
     for part, electrode, lane in np.ndindex(band.sums.shape):
         band.potentials[time + 1, electrode] += band.sums[part, electrode, lane]
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def advance(band: Band, start_ms: int, stop_ms: int) -> None:
     """Run from `start_ms` to `stop_ms`, and fill in `potentials` at every millisecond."""
     for time in range(start_ms, stop_ms):
@@ -216,7 +204,7 @@ def advance(band: Band, start_ms: int, stop_ms: int) -> None:
 
 # Only Python may call this. A compiled caller can be cached without the note that it needs
 # numba's thread pool, and then crashes every process that loads it.
-@njit(cache=True, nogil=True, parallel=True)
+@compiled(parallel=True)
 def advance_on_threads(band: Band, start_ms: int, stop_ms: int, threads: int) -> None:
     """`advance`, with each step shared among `threads`."""
     for time in range(start_ms, stop_ms):
@@ -234,7 +222,7 @@ def advance_on_threads(band: Band, start_ms: int, stop_ms: int, threads: int) ->
         _record(band, time)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def latest_activation(band: Band) -> float:
     """The step at which a node last activated, or -1."""
     latest = -1.0

@@ -11,6 +11,9 @@ from forward.tissue.collision import NEVER
 LATEST_ACTIVATION_MS = 570
 """No beat waits longer than this for its last node."""
 
+NO_NODE = (0, 0, 0, 1, 1, NEVER, 0)
+"""The coefficients of padding, in which nothing happens."""
+
 _ST_SEGMENT_MS = 30
 # An action potential is back at rest within twice τ_close; the baseline then shows for a while.
 _CLOSING_TIMES, _BASELINE_MS = 2, 60
@@ -56,6 +59,14 @@ class Problem:
         """The step at which the last stimulus starts."""
         onsets = self.coefficients[5]
         return float(onsets.max(initial=0, where=onsets < NEVER))
+
+    @property
+    def settle_steps(self) -> float:
+        """From activation to the plateau: the upstroke, then several of the slowest relaxations."""
+        if not self.settings.gate_floor:
+            return NEVER  # Repolarising nodes pull on each other, so none is ever left alone.
+        slowest, steps = 1 / float(self.coefficients[4].min()), self.settings.steps_per_ms
+        return min(3.0 * steps + 7 * slowest, 20.0 * steps)
 
     def end_ms(self, latest_activation: float) -> int:
         """When the beat ends if no node activates after the step `latest_activation`."""

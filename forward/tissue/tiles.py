@@ -1,4 +1,4 @@
-"""The nodes of a heart, grouped into the tiles that the CPU kernel updates as one vector."""
+"""The nodes of a heart, grouped into the tiles that both engines update as one vector."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from forward.anatomy.grid import neighbours
+from forward.tissue.collision import NEVER
 from forward.tissue.lanes import TILE, WIDTH
+
+NO_STATE = (0, 1, -NEVER)
+"""Lanes without a node count as activated long ago, so they never hold a tile back."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +38,11 @@ class Tiles:
         for number, row in enumerate(rows):
             packed.reshape(-1)[number * WIDTH :][first] = row
         return packed
+
+    def at_rest(self) -> np.ndarray:
+        """(T, 3, WIDTH) the potential, the gate and the activation step before a beat."""
+        nodes = np.broadcast_to([[0.0], [1.0], [NEVER]], (3, len(self.tile)))
+        return self.pack(nodes, fill=NO_STATE)
 
 
 def make_tiles(voxels: np.ndarray) -> Tiles:

@@ -1,10 +1,10 @@
 """Questions that the conductors ask of a triangle mesh."""
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from forward.anatomy.grid import unit
+from forward.compiling import compiled
 from forward.torso.mesh import Mesh
 
 
@@ -58,7 +58,7 @@ def nearest_points(mesh: Mesh, points: np.ndarray) -> np.ndarray:
     return weights
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _first_hits(triangles: np.ndarray, origins: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Möller and Trumbore's test. A triangle is a corner and the two edges that leave it."""
     hits = np.full(len(origins), np.inf)

@@ -11,6 +11,7 @@ import numpy as np
 from numba import njit
 
 from forward.anatomy.grid import unit
+from forward.compiling import compiled
 from forward.torso.geometry import vertex_areas
 from forward.torso.mesh import Mesh
 
@@ -54,7 +55,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return first[0] * second[0] + first[1] * second[1] + first[2] * second[2]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _integrate(
     points: np.ndarray,
     vertices: np.ndarray,
@@ -203,7 +204,7 @@ def _find_near(point: np.ndarray, spheres: np.ndarray, margin: float, near: np.n
         near[face] = dx * dx + dy * dy + dz * dz < reach * reach
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@compiled(error_model="numpy", fastmath=True)
 def _double_layer(points: np.ndarray, lumps: np.ndarray, faces: _Faces) -> np.ndarray:
     triangles, corners, normals, areas, lengths, outwards, spheres = faces
     double = np.empty((len(points), lumps.shape[1]), dtype=np.float32)
@@ -237,7 +238,7 @@ def _double_layer(points: np.ndarray, lumps: np.ndarray, faces: _Faces) -> np.nd
     return double
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@compiled(error_model="numpy", fastmath=True)
 def _near_fields(
     gradients: np.ndarray,
     points: np.ndarray,

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
-from numba import njit
 
+from forward.compiling import compiled
 from forward.torso.mesh import Mesh
 
 _VOXEL_MM = 1.5
@@ -47,7 +47,7 @@ def rasterise(layers: Sequence[tuple[Mesh, Tissue]], voxel_mm: float = _VOXEL_MM
     return TorsoVolume(tissues, affine)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _mark_crossings(entries: np.ndarray, corners: np.ndarray) -> None:
     """Add 1 where a row of voxels along z enters a triangle of `corners`, and -1 for leaving."""
     for (ax, ay, az), (bx, by, bz), (cx, cy, cz) in corners:

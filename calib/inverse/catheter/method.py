@@ -14,7 +14,7 @@ from calib.inverse.sites.prior import TYPICAL, Prior
 from calib.inverse.sites.spread import Pacing
 from calib.inverse.sites.uncertainty import mixture
 from calib.inverse.solution import Solution
-from calib.training.generation import DOMAINS
+from calib.training.recipe import DOMAINS
 from forward.patient import Patient
 from forward.simulation import simulate
 from forward.threads import map_on_threads

@@ -10,7 +10,7 @@ from calib.inverse.solution import Solution
 from calib.inverse.waveform.checking import check_and_correct
 from calib.inverse.waveform.search import member_weights, search
 from calib.inverse.waveform.surrogate import Surrogate
-from calib.training.generation import DOMAINS
+from calib.training.recipe import DOMAINS
 from forward.patient import Patient
 from forward.tissue.backend import Backend
 from forward.torso.leads import LEADS

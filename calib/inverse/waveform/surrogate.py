@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import sparse
 
 from calib.inverse.sites.endocardium import Endocardium
 from calib.inverse.sites.spread import Pacing, Spread
 from calib.inverse.waveform.pose import POSE_SIZE, Poses
+from forward.compiling import compiled
 from forward.patient import Patient
 from forward.tissue.eikonal.convolution import add_wavefronts
 from forward.tissue.eikonal.medium import make_medium
@@ -83,7 +83,7 @@ class LinearField:
         return _outer_sums(self.columns, self.mixing(pose), places, bins, jacobian)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def _outer_sums(
     columns: np.ndarray, mixing: np.ndarray, places: np.ndarray, bins: int, jacobian: np.ndarray
 ) -> np.ndarray:

@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from forward.compiling import compiled
 from forward.tissue.automaton.neighbourhood import Neighbourhood
 from forward.tissue.automaton.restitution import (
     duration_ms,
@@ -91,7 +92,7 @@ def _gate(cells: Cells, node: int, time: float) -> float:
     return recovered_gate(diastole, cells.rested[node], cells.closing[node])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _advance(
     cells: Cells,
     links: Neighbourhood,

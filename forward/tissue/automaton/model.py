@@ -7,6 +7,7 @@ import numpy as np
 from numba import njit
 
 from forward.anatomy.heart import Heart
+from forward.compiling import compiled
 from forward.errors import InputError
 from forward.threads import map_on_threads
 from forward.tissue.action_potential import (
@@ -113,7 +114,7 @@ def _sample(shape: np.ndarray, age_ms: float) -> float:
     return shape[early] + (place - early) * (shape[early + 1] - shape[early])
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _draw(
     now: int,
     excited: np.ndarray,

@@ -11,8 +11,8 @@ link. Without that latency a front is as thick as the neighbourhood, and lags in
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from forward.compiling import compiled
 from forward.tissue.mitchell_schaeffer import ANISOTROPY
 
 REACH = 4
@@ -55,7 +55,7 @@ def make_neighbourhood(voxels: np.ndarray, fibres: np.ndarray) -> Neighbourhood:
     return Neighbourhood(starts, targets, weights, latencies)
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _links(
     node_at: np.ndarray,
     places: np.ndarray,

@@ -10,8 +10,8 @@ the same gate h_end whatever it started from. It then reopens for the diastolic 
 import math
 
 import numpy as np
-from numba import njit
 
+from forward.compiling import compiled
 from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, make_templates
 from forward.tissue.mitchell_schaeffer import TAU_IN, TAU_OPEN, TAU_OUT, V_GATE
 
@@ -26,19 +26,19 @@ def rested_duration_ms(closing_ms: np.ndarray) -> np.ndarray:
     return np.interp(row + blend, np.arange(len(table)), last / SAMPLES_PER_MS - LEAD_IN_MS)
 
 
-@njit(cache=True)
+@compiled()
 def recovered_gate(diastole_ms: float, rested_ms: float, closing_ms: float) -> float:
     """h after a diastolic interval, in a cell whose APD after a long rest is `rested_ms`."""
     return 1 - (1 - math.exp(-rested_ms / closing_ms)) * math.exp(-diastole_ms / TAU_OPEN)
 
 
-@njit(cache=True)
+@compiled()
 def duration_ms(gate: float, rested_ms: float, closing_ms: float) -> float:
     """The APD that starts from `gate`."""
     return rested_ms + closing_ms * math.log(gate)
 
 
-@njit(cache=True)
+@compiled()
 def velocity_share(gate: float) -> float:
     """CV at `gate`, over that of rested tissue."""
     if gate <= LEAST_GATE:

@@ -4,9 +4,9 @@ The wavefront function is the lead field L summed over the nodes that activate a
 """
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
+from forward.compiling import compiled
 from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, Templates
 from forward.tissue.mitchell_schaeffer import SPAN_MV
 
@@ -30,7 +30,7 @@ def convolution(
     return SPAN_MV * fft.irfft(spectrum, length)[:, lead_in:bins:SAMPLES_PER_MS]
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def add_wavefronts(
     wavefronts: np.ndarray,
     columns: np.ndarray,

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from forward.tissue.action_potential import LEAD_IN_MS, SAMPLES_PER_MS, Templates
+from forward.tissue.jax_tools import announced_jit, pad, padded_size
 from forward.tissue.mitchell_schaeffer import SPAN_MV
 
 _BLOCK_MS = 64
@@ -16,13 +17,17 @@ def direct_sum(
     lead_field: np.ndarray, activation_ms: np.ndarray, templates: Templates, end_ms: int
 ) -> np.ndarray:
     """The same as `convolution`. Time goes in blocks, so a new length compiles nothing."""
-    arrays = jax.device_put((lead_field, activation_ms, templates))
-    blocks = [_block(*arrays, start) for start in range(0, end_ms + 1, _BLOCK_MS)]
+    size = padded_size(len(activation_ms))
+    templates = templates._replace(
+        row=pad(templates.row, size, 0), blend=pad(templates.blend, size, 0)
+    )
+    arrays = jax.device_put((pad(lead_field.T, size, 0).T, pad(activation_ms, size, 0), templates))
+    blocks = [_block(*arrays, start) for start in np.arange(0, end_ms + 1, _BLOCK_MS)]
     return SPAN_MV * np.vstack(blocks, dtype=float)[: end_ms + 1].T
 
 
-@jax.jit
-def _block(lead_field: Any, activation_ms: Any, templates: Templates, start_ms: int) -> jax.Array:
+@announced_jit
+def _block(lead_field: Any, activation_ms: Any, templates: Templates, start_ms: Any) -> jax.Array:
     def sample(time: Any) -> Any:
         row = templates.row + templates.blend
         column = (time - activation_ms + LEAD_IN_MS) * SAMPLES_PER_MS

@@ -4,17 +4,26 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 from forward.tissue.eikonal.stencil import NEVER_MS, SECOND_ORDER_GAIN, Stencil
+from forward.tissue.jax_tools import announced_jit, pad, padded_size
 
 _TOLERANCE_MS = 1e-3
 _NEWTON_STEPS = 4
 _MOST_SWEEPS = 5000
 
 
-@jax.jit
-def solve(stencil: Stencil, slowness: Any, seeds: Any) -> jax.Array:
+def solve(stencil: Stencil, slowness: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """Arrival times (n,) in ms, for arguments as in `Marcher.solve`."""
+    size = padded_size(len(seeds))
+    stencil = Stencil(*(pad(rows, size, 0) for rows in stencil))
+    times = _relax(stencil, pad(slowness, size, 1), pad(seeds, size, NEVER_MS))
+    return np.asarray(times)[: len(seeds)]
+
+
+def relax(stencil: Stencil, slowness: Any, seeds: Any) -> jax.Array:
+    """The same on the device, as one loop."""
     near, far, weight = (rows.T for rows in stencil)
 
     def sweep(carry: Any) -> Any:
@@ -37,3 +46,6 @@ def solve(stencil: Stencil, slowness: Any, seeds: Any) -> jax.Array:
         return (carry[0] < _MOST_SWEEPS) & (carry[1] > _TOLERANCE_MS)
 
     return jax.lax.while_loop(unsettled, sweep, (jnp.int32(0), jnp.float32(NEVER_MS), seeds))[2]
+
+
+_relax = announced_jit(relax)

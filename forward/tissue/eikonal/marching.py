@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from forward.compiling import compiled
 from forward.tissue.eikonal.stencil import ARMS, NEVER_MS, SECOND_ORDER_GAIN, Stencil
 
 # Nodes in one bucket are taken in any order, which errs by the square of the bucket's width.
@@ -36,7 +36,7 @@ class Marcher:
         return Front(*_march(*self._outgoing, slowness, seeds, width))
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _reverse(
     near: np.ndarray, far: np.ndarray, weight: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +54,7 @@ def _reverse(
     return starts, arms
 
 
-@njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
+@compiled(error_model="numpy", fastmath=True)
 def _march(
     starts: np.ndarray, arms: np.ndarray, slowness: np.ndarray, seeds: np.ndarray, width: float
 ) -> tuple[np.ndarray, np.ndarray]:

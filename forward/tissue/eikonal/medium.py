@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 from scipy.spatial import KDTree
 
 from forward.anatomy.grid import unit
 from forward.anatomy.heart import Heart
+from forward.compiling import compiled
 from forward.tissue.conduction import VENTRICLES
 from forward.tissue.eikonal.marching import Marcher
 from forward.tissue.eikonal.stencil import NEVER_MS, make_stencil
@@ -143,7 +143,7 @@ def make_medium(heart: Heart, blend: tuple[float, float] = LAYER_BLEND) -> Mediu
     )
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _cast_rays(
     node_at: np.ndarray,
     lining: np.ndarray,

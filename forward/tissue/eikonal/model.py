@@ -43,7 +43,7 @@ class Eikonal:
             return self.medium.marcher.solve(slowness, seeds).times
         from forward.tissue.eikonal import jacobi
 
-        return np.asarray(jacobi.solve(self.medium.marcher.stencil, slowness, seeds))
+        return jacobi.solve(self.medium.marcher.stencil, slowness, seeds)
 
     def _beat(self, conduction: Conduction) -> Beat:
         times = self.activation(conduction)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from forward.compiling import compiled
 from forward.tissue.mitchell_schaeffer import ANISOTROPY
 
 ARMS = 12
@@ -58,7 +59,7 @@ def _product(base: np.ndarray, fibre: np.ndarray, first: int, second: int) -> fl
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2), (1, 2, 0, 3), (1, 3, 0, 2), (2, 3, 0, 1))
 
 
-@njit(cache=True)
+@compiled()
 def _reduce(base: np.ndarray, fibre: np.ndarray) -> None:
     """Change four integer vectors that sum to zero until every pair is obtuse under A."""
     changed = True
@@ -73,7 +74,7 @@ def _reduce(base: np.ndarray, fibre: np.ndarray) -> None:
                     base[first, axis] *= -1
 
 
-@njit(cache=True)
+@compiled()
 def _along_wall(
     node_at: np.ndarray, x: int, y: int, z: int, dx: int, dy: int, dz: int
 ) -> tuple[int, int, int, float]:
@@ -92,7 +93,7 @@ def _along_wall(
     return found
 
 
-@njit(cache=True, nogil=True)
+@compiled()
 def _arms(
     voxels: np.ndarray, fibres: np.ndarray, node_at: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from forward.compiling import compiled
 from forward.tissue.eikonal.marching import Front
 from forward.tissue.eikonal.stencil import ARMS, SECOND_ORDER_GAIN, Stencil
 
@@ -28,7 +28,7 @@ def linearise(stencil: Stencil, front: Front, seeds: np.ndarray) -> Upwind:
     return Upwind(front.order, *_link(*stencil, front.times, front.order, seeds))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
+@compiled(fastmath=True)
 def push_forward(graph: Upwind, changes: np.ndarray) -> None:
     """Turn float32 (n, k) changes at each node alone into the changes of all times, in place."""
     order, starts, parents, shares, _ = graph
@@ -44,7 +44,7 @@ def push_forward(graph: Upwind, changes: np.ndarray) -> None:
             row[column] += total[column]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@compiled(error_model="numpy")
 def _link(
     near: np.ndarray,
     far: np.ndarray,
