@@ -1,16 +1,17 @@
-"""Text tables as people, instruments and spreadsheets save them."""
+"""Tables as people, instruments and spreadsheets save them."""
 
 import codecs
 import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from forward.errors import InputError, existing_file
+from forward.workbooks import is_workbook, read_sheets
 
 MAX_BYTES = 64 * 2**20
 # The longest line in a file that is larger than MAX_BYTES.
@@ -31,16 +32,22 @@ _HEAD_BYTES = 2**20
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
-def read_rows(path: str | Path, what: str) -> list[list[str]]:
-    """The rows of a text table, with cells trimmed and empty rows and edge columns dropped.
+def read_rows(path: str | Path, what: str, headings: Collection[str] = ()) -> list[list[str]]:
+    """The rows of a table, with cells trimmed and empty rows and edge columns dropped.
 
     Cells may be separated by tabs, semicolons, bars, commas or spaces. Titles and comments come
-    back as rows too, so rows may differ in length. `what` names the table in errors.
+    back as rows too, so rows may differ in length. `what` names the table in errors. Of an xlsx
+    workbook comes the first sheet that has one of the `headings`, each a `heading_key`.
     """
     path = existing_file(path, what)
     if path.stat().st_size > MAX_BYTES:
         raise InputError(f"{path} is larger than {MAX_BYTES >> 20} MB. Export a shorter {what}.")
-    return trim_columns(list(stream_rows(path, what)))
+    with path.open("rb") as file:
+        if not is_workbook(file.read(4)):
+            return trim_columns(list(stream_rows(path, what)))
+    sheets = read_sheets(path, what, MAX_BYTES)
+    headed = (s for s in sheets if any(heading_key(c) in headings for row in s[:100] for c in row))
+    return trim_columns(next(headed, sheets[0]))
 
 
 def stream_rows(path: str | Path, what: str) -> Iterator[list[str]]:
@@ -164,10 +171,10 @@ def read_columns(
 
     Headings match in any order and case, with or without a unit in brackets.
     """
-    rows = read_rows(path, what)
     wanted = [*columns, label] if label else list(columns)
-    headings = [[heading_key(cell) for cell in row] for row in rows]
     keys = [name.replace("_", "") for name in wanted]
+    rows = read_rows(path, what, keys)
+    headings = [[heading_key(cell) for cell in row] for row in rows]
     top = next((index for index, row in enumerate(headings) if set(keys) <= set(row)), None)
     if top is None or top == len(rows) - 1:
         header = ",".join(wanted[-1:] + wanted[:-1] if label else wanted)

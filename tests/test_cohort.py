@@ -9,13 +9,14 @@ import time
 from pathlib import Path
 from urllib.parse import unquote
 
+import openpyxl
 import pytest
 from typer.testing import CliRunner
 
 import calib
 import forward
 from calib.cli.main import app
-from calib.cohort.table import read_cohort
+from calib.cohort.table import Row, read_cohort
 
 QUICK = ["--spacing", "3", "--method", "regression"]
 HOSTILE = ["=1+1", "../up", "<script>x</script>", "results.csv"]
@@ -113,3 +114,24 @@ def test_paths_with_spaces_and_commas_are_read_whole(tmp_path, mark):
         csv.writer(file, delimiter=mark).writerows(cells)
     (row,) = read_cohort(tmp_path / "table.csv")
     assert (row.id, row.ecg, row.heart) == ("0012", tmp_path / "my ecgs" / "1, rest.xml", None)
+
+
+def test_a_workbook_is_read_as_it_shows(tmp_path):
+    book, path = openpyxl.Workbook(), tmp_path / "cohort.xlsx"
+    book.active.append(["Notes on the study"])
+    sheet = book.create_sheet("Patients")
+    for row in (["ID", "ECG", "QRS", "Axis"], [7, None, 101.5, -30], [], ["008", "a b.xml"]):
+        sheet.append([None, *row])
+    sheet["B2"].number_format = "000"
+    book.save(path)
+    assert read_cohort(path) == [
+        Row("007", qrs_ms=101.5, axis_deg=-30),
+        Row("008", tmp_path / "a b.xml"),
+    ]
+    sheet["C4"] = '=B4&".xml"'
+    book.save(path)
+    with pytest.raises(forward.InputError, match="formulas with no values"):
+        read_cohort(path)
+    path.write_bytes(path.read_bytes()[:900])
+    with pytest.raises(forward.InputError, match="not a readable xlsx"):
+        read_cohort(path)

@@ -20,7 +20,6 @@ from calib.inverse.binning import uncertainty
 from calib.inverse.first_guess import check_model
 from calib.inverse.newuoa import MOST_BEATS, minimise
 from calib.inverse.regressors import REGRESSORS, make_regressor
-from calib.report.uncertainty_maps import save_maps
 from forward import InputError
 from forward.presets import PRESETS
 
@@ -102,8 +101,8 @@ def test_a_bin_of_a_uniform_feature_holds_its_share_of_the_spread(known, tmp_pat
     assert maps["count"].sum() == 1200
     (tmp_path / "uncertainty.png").write_text("mine")
     with pytest.raises(InputError, match="not from an earlier run"):
-        save_maps(maps, tmp_path)
-    save_maps(maps, tmp_path / "new")
+        uncertainty(known, 5, out=tmp_path)
+    uncertainty(known, 5, out=tmp_path / "new")
     xr.testing.assert_equal(xr.load_dataset(tmp_path / "new" / "uncertainty.nc"), maps)
     with pytest.raises(InputError, match="fewer --bins"):
         uncertainty(known.isel(row=[0, 1]))
@@ -202,6 +201,10 @@ def test_the_commands_that_read_a_set(known, tmp_path):
     assert record("uncertainty", path, "--bins", 5)["local_sd_percent"] == pytest.approx(
         {"myo": 20, "lv": 20, "rv": 100}, rel=0.04
     )
-    assert record("evaluate", path, "--degree", 1)["error_percent_of_sd"]["lv"] < 1
+    judged = record("evaluate", path, "--degree", 1, "--out", tmp_path)
+    assert judged["error_percent_of_sd"]["lv"] < 1
+    held_out = xr.load_dataset(tmp_path / "evaluation.nc").sel(domain="lv")
+    np.testing.assert_allclose(held_out.estimate, known.diffusivity[:, 1], rtol=0.02)
+    assert (tmp_path / "evaluation.png").read_bytes().startswith(b"\x89PNG")
     record("train", path, "--degree", 2, "--out", tmp_path / "model.nc")
     assert calib.read_model(tmp_path / "model.nc").dataset.joint_degrees.shape == (6, 2)

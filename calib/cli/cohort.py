@@ -40,7 +40,7 @@ def run(
                 seed=seed or 0,
                 patient=described.arguments,
                 reading={"sampling_rate": sampling_rate, "units": units, "leads": leads},
-                workers=workers and min(workers, threads or workers),
+                workers=options.within(workers, threads),
                 scheduler=scheduler,
                 progress=advance,
                 notify=output.tell,

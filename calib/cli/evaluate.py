@@ -15,6 +15,7 @@ def run(
     regressor: Regressor = "polynomial",
     degree: Degree = None,
     normalise: Annotated[bool, Option(help="Divide the features by the scouts'.")] = True,
+    out: options.Out = None,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
@@ -24,7 +25,7 @@ def run(
         table = calib.read_training_set(training_set)
         with output.progress("Holding rows out", int(table.qrs_ms.count())) as advance:
             errors = calib.evaluate(
-                table, regressor, degree=degree, normalise=normalise, progress=advance
+                table, regressor, degree=degree, normalise=normalise, out=out, progress=advance
             )
         figures = ", ".join(f"{domain} {percent:.0f} %" for domain, percent in errors.items())
         summary = f"Leave-one-heart-out RMS error, as a share of the SD: {figures}"

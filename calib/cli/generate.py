@@ -32,7 +32,7 @@ def run(
             table = calib.generate(
                 wanted,
                 out,
-                workers=workers and min(workers, threads or workers),
+                workers=options.within(workers, threads),
                 scheduler=scheduler,
                 progress=advance,
                 notify=output.tell,

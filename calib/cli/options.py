@@ -137,6 +137,11 @@ def with_patient(*, without: Collection[str] = ()) -> Callable[[Callable], Calla
     return decorate
 
 
+def within(workers: int | None, threads: int | None) -> int | None:
+    """`--workers`, but no more than `--threads`, since each worker has one."""
+    return workers and min(workers, threads or workers)
+
+
 def check_choice(flag: str, value: str, *choices: str) -> None:
     """Fail unless `value` is one of `choices`."""
     if value not in choices:

@@ -19,14 +19,9 @@ def run(
 ) -> None:
     """Measure how much of each diffusivity a QRS duration and an axis leave open."""
     with output.command(threads):
-        from calib.inverse.binning import uncertainty
         from calib.inverse.samples import by_domain
 
-        maps = uncertainty(calib.read_training_set(training_set), bins)
-        if out is not None:
-            from calib.report.uncertainty_maps import save_maps
-
-            save_maps(maps, out)
+        maps = calib.uncertainty(calib.read_training_set(training_set), bins, out=out)
         local, pooled = (
             by_domain(maps[f"{kind}_sd_percent"].values) for kind in ("local", "pooled")
         )

@@ -42,7 +42,7 @@ class Row:
 
 def read_cohort(path: str | Path) -> list[Row]:
     """Read the columns `id,ecg,heart,electrodes,qrs,axis`. Relative paths start at the table."""
-    path, lines = Path(path), read_rows(path, "cohort table")
+    path, lines = Path(path), read_rows(path, "cohort table", ["id"])
     headings = [[_HEADINGS.get(heading_key(cell)) for cell in line] for line in lines[:100]]
     top = next(
         (at for at, row in enumerate(headings) if "id" in row and {"ecg", "qrs"} & set(row)), None

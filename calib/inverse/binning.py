@@ -1,5 +1,7 @@
 """How much of each diffusivity a duration and an axis leave open (Zettinig et al. 2013, 3.1)."""
 
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
 
@@ -13,11 +15,14 @@ MOST_BINS = 200
 _SPAN_PERCENT = (0.5, 99.5)
 
 
-def uncertainty(training_set: xr.Dataset, bins: int = 20) -> xr.Dataset:
+def uncertainty(
+    training_set: xr.Dataset, bins: int = 20, *, out: str | Path | None = None
+) -> xr.Dataset:
     """The spread of the diffusivities among rows that share a bin of the normalised features.
 
     The bins are equal on the preset's scale and span the middle 99 % of each feature. The rest
     of the rows join the outermost ones. Every SD is in percent of that of the whole set.
+    The folder `out` receives `uncertainty.nc` and `uncertainty.png`.
 
     Returns:
         `local_sd` (domain, qrs, axis), NaN in bins of fewer than two rows; their `count`;
@@ -44,7 +49,7 @@ def uncertainty(training_set: xr.Dataset, bins: int = 20) -> xr.Dataset:
     local = np.sqrt(squares / np.where(freedom, freedom, np.nan))
     qrs, axis = (low + width * (np.arange(bins)[:, None] + 0.5)).T
     percent = {"units": "percent"}
-    return xr.Dataset(
+    maps = xr.Dataset(
         {
             "local_sd": (("domain", "qrs", "axis"), local.reshape(-1, bins, bins), percent),
             "count": (("qrs", "axis"), count.reshape(bins, bins)),
@@ -58,3 +63,8 @@ def uncertainty(training_set: xr.Dataset, bins: int = 20) -> xr.Dataset:
         },
         attrs={name: training_set.attrs[name] for name in ("recipe", "preset")},
     )
+    if out is not None:
+        from calib.report.training_figures import save_pair
+
+        save_pair("uncertainty", maps, Path(out))
+    return maps

@@ -1,6 +1,7 @@
 """Train the regression, and judge it on hearts that it has not seen."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from sklearn.base import clone
 from calib.inverse.regression import FITS, Model, constrain
 from calib.inverse.regressors import make_regressor
 from calib.inverse.samples import Samples, by_domain, samples_of
+from calib.training.recipe import DOMAINS
 from forward.errors import InputError
 
 Progress = Callable[[int], None]
@@ -59,16 +61,38 @@ def evaluate(
     *,
     degree: int | None = None,
     normalise: bool = True,
+    out: str | Path | None = None,
     progress: Progress | None = None,
 ) -> dict[str, float]:
     """Leave-one-heart-out RMS error of `myo`, `lv` and `rv`, in percent of their SD.
 
     Both are taken on the preset's scale, which is logarithmic for `clinical`. The arguments are
-    those of `train`, and each usable row is held out once.
+    those of `train`, and each usable row is held out once. The folder `out` receives every
+    estimate beside its truth, in `evaluation.nc` and `evaluation.png`.
     """
     estimator, samples = make_regressor(regressor, degree), samples_of(training_set, normalise)
+    if out is not None:
+        from calib.report.training_figures import check_pair, save_pair
+
+        check_pair("evaluation", Path(out))
     estimates = held_out(estimator, samples.features, samples, samples.hearts, progress)
+    if out is not None:
+        save_pair("evaluation", _beside_truth(samples, estimates), Path(out))
     return by_domain(samples.error_percent(estimates))
+
+
+def _beside_truth(samples: Samples, estimates: np.ndarray) -> xr.Dataset:
+    truth = samples.rows.diffusivity
+    return xr.Dataset(
+        {
+            "truth": truth,
+            "estimate": truth.copy(data=samples.preset.from_scale(estimates)),
+            "heart_index": samples.rows.heart_index,
+            "error_percent_of_sd": ("domain", samples.error_percent(estimates)),
+        },
+        coords={"domain": list(DOMAINS)},
+        attrs={"scale": "log" if samples.preset.logarithmic else "linear"},
+    )
 
 
 def held_out(

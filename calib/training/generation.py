@@ -17,13 +17,11 @@ from calib.training.checkpoint import Checkpoint, Key, open_checkpoint
 from calib.training.cluster import Task, run_tasks
 from calib.training.configuration import configuration
 from calib.training.recipe import DOMAINS, Recipe
-from calib.training.rows import BATCH, prepare, simulate_chunk, simulate_rows, training_patient
+from calib.training.rows import BATCH, prepare, simulate_chunk
 from calib.training.set_file import KIND, SCOUTS, read_training_set, write_with_signals
 from forward.errors import InputError
 from forward.presets import get_preset
 from forward.store import check_replaceable
-
-__all__ = ["BATCH", "DOMAINS", "generate", "simulate_rows", "training_patient"]
 
 CHUNK = 4 * BATCH
 """Rows in one task: seconds of work, against milliseconds to schedule and store it."""

@@ -18,7 +18,7 @@ from calib.inverse.fitting import held_out
 from calib.inverse.regressors import make_regressor
 from calib.inverse.samples import Samples, samples_of
 from calib.training.cluster import Task, run_tasks
-from calib.training.generation import training_patient
+from calib.training.rows import training_patient
 
 REGRESSORS = [
     *(("polynomial", degree) for degree in range(4, 10)),

@@ -6,7 +6,7 @@ from tables import feature_errors
 from trials import BLOCK_PAIR
 
 from calib.inverse.binning import uncertainty
-from calib.report.uncertainty_maps import maps_figure
+from calib.report.training_figures import maps_figure
 
 
 def save_figures(results, out):

@@ -6,6 +6,7 @@ from calib.ecg.formats import arrays, dicom, edf, scp, table, wfdb_record, workb
 from calib.ecg.recording import Recording, Window
 from forward.errors import InputError, existing_file
 from forward.tables import decode_text, stream_rows
+from forward.workbooks import is_workbook
 
 _SIGNATURES = (
     (dicom.is_dicom, dicom.read_dicom),
@@ -13,7 +14,7 @@ _SIGNATURES = (
     (scp.is_scp, scp.read_scp),
     (arrays.is_npy, arrays.read_npy),
     (arrays.is_npz, arrays.read_npz),
-    (workbook.is_workbook, workbook.read_workbook),
+    (is_workbook, workbook.read_workbook),
     (arrays.is_mat, arrays.read_mat),
     (xml_file.is_xml, xml_file.read_xml),
 )
