@@ -65,16 +65,16 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with ecg/ and cases/")
     parser.add_argument("--every", type=int, default=1, help="fit every n-th Chapman record")
-    parser.add_argument("--log", type=Path, help="also write each result here, as a JSON line")
+    parser.add_argument("--cohort", type=Path, help="reuse the fits of cohort_records.py here")
     arguments = parser.parse_args()
     data, patient, fitted = arguments.data, forward.make_patient(), {}
 
     def fit(path):
+        kept = arguments.cohort and arguments.cohort / path.stem / "result.json"
+        if kept and kept.exists():
+            return json.loads(kept.read_text())
         if path not in fitted:
             fitted[path] = calib.calibrate(calib.read_ecg(path), patient).to_dict()
-            if arguments.log:
-                with arguments.log.open("a") as log:
-                    print(json.dumps({"record": path.name} | fitted[path]), file=log)
         return fitted[path]
 
     chapman, ludb = (table(data / "ecg" / name / "reference.csv") for name in ("chapman", "ludb"))

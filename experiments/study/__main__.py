@@ -22,8 +22,11 @@ from calib.training.recipe import recipe_from
 DATASETS = Path(__file__).parents[2] / "datasets"
 HEARTS = 13
 # Cases per heart.
-SIZES = {"paper": Sizes(20, newuoa=8, records=5), "clinical": Sizes(20, newuoa=2, records=5)}
-QUICK = Sizes(3, newuoa=1, records=1)
+SIZES = {
+    "paper": Sizes(20, newuoa=8, records=5, varied=50),
+    "clinical": Sizes(20, newuoa=2, records=5),
+}
+QUICK = Sizes(3, newuoa=1, records=1, varied=5)
 
 
 def study_recipe(preset, hearts, quick):

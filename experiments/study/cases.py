@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 import trials
+import variants
 import whole_qrs
 from progress import counter
 
@@ -34,6 +35,7 @@ class Sizes:
     resimulated: int
     newuoa: int
     records: int
+    varied: int = 0
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,10 @@ def _tasks(recipe, table, samples, estimates, folder, sizes, records):
         for record in records[heart :: recipe.heart_count]:
             call = partial(trials.real_ecg, model, scouts, record)
             yield Task(("real", f"{record.stem} on {heart}"), call, needs)
+        for name in variants.MODELS if sizes.varied and recipe.preset == "paper" else ():
+            values = rows.diffusivity.values[own[: sizes.varied]].tolist()
+            call = partial(variants.simulate, name, values)
+            yield Task(("variant", f"{name} on {heart}"), call, needs)
     # The slowest cases come last.
     for heart in np.unique(samples.hearts).tolist():
         needs = partial(training_patient, recipe, heart)

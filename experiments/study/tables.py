@@ -4,6 +4,7 @@ The two error measures are `misses` for the features and `Samples.error_percent`
 """
 
 import numpy as np
+import variants
 from scipy import stats
 
 import calib
@@ -66,6 +67,10 @@ def study_tables(results):
         columns = [section(result) for result in results.values()]
         lines = [[name, *(each.get(name, "") for each in columns)] for name in columns[0]]
         parts += [f"## {title}", _markdown(["", *results], lines)]
+    if paper := results.get("paper"):
+        header = ["Forward model", "Nominal error", "Error, % of SD", "Without normalisation"]
+        lines = variants.table_lines(paper.samples, paper.cases["variant"])
+        parts += ["## Where the paper is silent", _markdown(header, lines)]
     return "\n\n".join(parts) + "\n"
 
 
