@@ -24,7 +24,7 @@ HEARTS = 13
 # Cases per heart.
 SIZES = {
     "paper": Sizes(20, newuoa=8, records=5, varied=50),
-    "clinical": Sizes(20, newuoa=2, records=5),
+    "clinical": Sizes(20, newuoa=8, records=5),
 }
 QUICK = Sizes(3, newuoa=1, records=1, varied=5)
 

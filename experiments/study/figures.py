@@ -32,7 +32,7 @@ def block_figure(results):
             for panel, name, lead in zip(panels, ("I", "II"), leads, strict=True):
                 panel.plot(time, lead, label=f"cLV {c_lv:,}: QRS {qrs_ms:.0f} ms")
                 panel.set(title=f"{preset} preset, lead {name}", xlabel="ms", ylabel="mV")
-        panels[0].legend(frameon=False)
+        panels[1].legend(frameon=False, loc="upper right")
     return figure
 
 

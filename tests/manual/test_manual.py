@@ -1,0 +1,192 @@
+"""Run every block of the manual, a page at a time and on coarse grids."""
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+from argparse import ArgumentParser
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+from manual_blocks import PAGES, ROOT, blocks, prose
+from manual_files import SPACING_MM, write_files
+from typer.main import get_command
+from typer.testing import CliRunner
+
+import calib
+import forward
+from calib.cli.main import app
+from forward import preparation
+
+pytestmark = pytest.mark.slow
+
+BIN = Path(sys.executable).parent
+ROWS = 45
+COMMANDS = get_command(app).commands
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+@pytest.fixture(scope="session")
+def files(tmp_path_factory):
+    write_files(folder := tmp_path_factory.mktemp("manual"))
+    return folder
+
+
+@pytest.fixture
+def quick(files, tmp_path, monkeypatch):
+    """Work in a folder of those files, with coarse grids and short recipes for any that are asked."""
+    shutil.copytree(files, tmp_path, dirs_exist_ok=True)
+    shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
+    monkeypatch.chdir(tmp_path)
+
+    def coarse(function):
+        def call(*arguments, **keywords):
+            if keywords.get("conductor") == "lead-field":
+                keywords["torso_spacing_mm"] = 15
+            return function(*arguments, **keywords | {"spacing_mm": SPACING_MM})
+
+        return call
+
+    for module, name in (
+        (forward, "make_heart"),
+        (forward, "read_heart"),
+        (forward, "prepare_patient"),
+        (preparation, "prepare_patient"),
+    ):
+        monkeypatch.setattr(module, name, coarse(getattr(module, name)))
+    read_recipe = calib.read_recipe
+
+    def short_recipe(path):
+        recipe = read_recipe(path)
+        hearts = 2 if isinstance(recipe.hearts, int) else recipe.hearts
+        return replace(recipe, hearts=hearts, simulations=ROWS, spacing_mm=SPACING_MM)
+
+    monkeypatch.setattr(calib, "read_recipe", short_recipe)
+    with forward.limit_threads(1):
+        yield
+
+
+def run_command(words):
+    match words:
+        case ["ecgcalib", name, *rest]:
+            if name == "generate":
+                Path(rest[rest.index("--out") + 1]).unlink(missing_ok=True)
+            if name == "cohort":
+                rest += ["--spacing", str(SPACING_MM)]
+            done = CliRunner().invoke(app, [name, *rest], catch_exceptions=False)
+            assert done.exit_code == 0 and done.stdout, (words, done.stderr)
+        case ["python", "experiments/study", "--quick"]:
+            command = [sys.executable, ROOT / "experiments/study", "--quick", "--workers", "1"]
+            subprocess.run(command, check=True)
+            assert "| MARS |" in Path("out/study-quick/tables.md").read_text("utf-8")
+        case ["python", script, *rest]:
+            start_experiment(script, rest)
+        case ["pip", "install", "."]:
+            install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "-t", "site"]
+            subprocess.run([*install, ROOT], check=True)
+            shipped = {path.name for path in Path("site").rglob("*")}
+            assert {"clinical.nc", "activation.js", "__init__.pyi"} <= shipped
+            assert "datasets" not in shipped
+        case ["make", target]:
+            assert f"make {target}\n" in (ROOT / ".ci/run").read_text(), "CI must run it itself"
+        case _:
+            pytest.fail(f"Teach this test to run {words}")
+
+
+class Parsed(Exception):
+    pass
+
+
+def start_experiment(script, arguments):
+    """An experiment takes minutes, so it only gets as far as its imports and its arguments."""
+    path = ROOT / script
+    source = path / "__main__.py" if path.is_dir() else path
+    parse, parses = ArgumentParser.parse_args, "parse_args" in source.read_text("utf-8")
+
+    def stop(parser):
+        raise Parsed(parse(parser, arguments))
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(source.parent)
+        patch.setattr(ArgumentParser, "parse_args", stop)
+        before = set(sys.modules)
+        with suppress(Parsed):
+            runpy.run_path(str(source), run_name="__main__" if parses else "experiment")
+        # Their helpers have plain names, which another folder's may share.
+        for name in set(sys.modules) - before:
+            if (source.parent / f"{name}.py").exists():
+                del sys.modules[name]
+
+
+def run_batch_job(script):
+    """With stand-ins for SLURM, which put one worker on this machine's loopback."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    stand_ins = 'srun() { "$@"; }; hostname() { echo 127.0.0.1; }\n'
+    Path("recipe.toml").write_text(f"hearts = 1\nsimulations = 5\nspacing_mm = {SPACING_MM}")
+    Path("set.nc").rename("earlier.nc")
+    with subprocess.Popen(
+        ["bash", "-c", stand_ins + script.replace("8786", str(port))],
+        env=os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"},
+        start_new_session=True,
+    ) as job:
+        try:
+            assert job.wait(300) == 0
+        finally:
+            os.killpg(job.pid, signal.SIGKILL)  # as SLURM does when the script ends
+    assert calib.read_training_set("set.nc").qrs_ms.count() == 5
+    Path("earlier.nc").replace("set.nc")
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=name_of)
+def test_every_block_runs(page, quick):
+    names = {"__name__": "__main__"}
+    for block in blocks(page):
+        if block.file:
+            Path(block.file).write_text(block.text, "utf-8")
+    for block in blocks(page):
+        if block.language == "python":
+            assert not re.search(r"(from|import) (calib|forward)\.", block.text), "not public"
+            exec(compile(block.text, name_of(page), "exec"), names)
+        elif block.language in ("sh", "console"):
+            for words in block.commands:
+                run_command(words)
+        elif block.language == "bash":
+            run_batch_job(block.text)
+        else:
+            assert block.file or block.language == "text", f"Nothing runs this: {block}"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
+def test_the_prose_names_what_exists(page):
+    text = prose(page)
+    for command in re.findall(r"`(python experiments/[^`]+)`", text):
+        run_command(shlex.split(command))
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    for package, name in re.findall(r"`(calib|forward)\.(\w+)", text):
+        assert name in sys.modules[package].__all__, name
+    known = {
+        flag
+        for command in COMMANDS.values()
+        for option in command.params
+        for flag in (*option.opts, *option.secondary_opts)
+    }
+    scripts = "".join(path.read_text("utf-8") for path in ROOT.glob("experiments/**/*.py"))
+    for flag in re.findall(r"`(?:\w+ )*(--[a-z-]+)", text):
+        assert flag in known or f'"{flag}"' in scripts or flag in "".join(b.text for b in blocks(page))
+
+
+def test_the_python_page_lists_every_public_name():
+    listed = set(re.findall(r"`(?:\w+\.)?(\w+)`", prose(ROOT / "docs/python.md")))
+    assert {*calib.__all__, *forward.__all__} - listed == set()
