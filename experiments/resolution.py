@@ -21,7 +21,7 @@ from forward.resolution.channels import channel_fields
 from forward.resolution.mass import measure_regions
 from forward.torso.conductivity import Fibrous
 from forward.torso.organs import chest_frame
-from forward.torso.placement import _round_the_chest
+from forward.torso.placement import round_the_chest
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 ALPHAS = (0.1, 0.2, 0.5)
@@ -39,7 +39,7 @@ ANGLES_DEG = (-90, -60, -35, -12, 0, 13, 28, 44, 60, 75, 90, 112, 135, 158, 180,
 def ring(torso):
     level = torso.places["V2"][2]
     return {
-        str(number): _round_the_chest(torso, angle, level)
+        str(number): round_the_chest(torso, angle, level)
         for number, angle in zip(NUMBERS, ANGLES_DEG, strict=True)
     }
 

@@ -32,15 +32,12 @@ def choices(heart):
 
 def moves(patient):
     random, heart, seconds = np.random.default_rng(0), patient.heart, {}
-    centre = heart.to_patient(heart.landmarks.mean(axis=0))
     header("Turn, shift", "Change of the ECG", "Error: median", "worst", "Seconds", "Full set-up")
     for degrees, shift_mm in ((1, 1), (5, 5), (20, 15)):
         trials = []
         for axis, way in Rotation.random(5, rng=random).as_matrix()[:, :2]:
-            turn, move = Rotation.from_rotvec(degrees * axis, degrees=True), np.eye(4)
-            move[:3] = np.column_stack([turn.as_matrix(), centre - turn.apply(centre)])
-            move[:3, 3] += shift_mm * way
-            pose = tuck_in(replace(heart, pose=move @ heart.pose), patient.torso).pose
+            pose = heart.moved_pose(degrees * axis, shift_mm * way)
+            pose = tuck_in(replace(heart, pose=pose), patient.torso).pose
             with timed(seconds, "move"):
                 moved = move_heart(patient, pose)
             with timed(seconds, "full"):

@@ -15,7 +15,8 @@ import calib
 import forward
 from forward import Conduction, InputError
 from forward.anatomy.heart import Wall
-from forward.anatomy.label_map import read_label_map
+from forward.anatomy.image_file import read_image
+from forward.anatomy.label_map import to_label_map
 from forward.anatomy.labels import standardise
 from forward.anatomy.reading import heart_files
 from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, SCAR, Segmentation
@@ -37,7 +38,8 @@ def parts(image):
 
 def understood(path):
     warnings = []
-    image = standardise(read_label_map(path, warnings), {}, warnings)
+    labelled, _ = to_label_map(read_image(path, warnings), {}, warnings)
+    image = standardise(labelled, {}, warnings)
     return parts(image), " ".join(warnings)
 
 

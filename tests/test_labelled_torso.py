@@ -59,6 +59,13 @@ def test_lungs_are_found_by_their_place_even_as_holes(coarse_patient, atlas, tmp
     assert "atlas's lungs" in warnings[1]
 
 
+def test_a_torso_may_be_a_pair_of_header_and_voxels(atlas, tmp_path):
+    path = save(atlas, tmp_path / "t.hdr")
+    for name in (path, path.with_suffix(".img")):
+        patient = forward.prepare_patient(torso=name, spacing_mm=3)
+        assert "only the skin" in patient.warnings[-1]
+
+
 @pytest.mark.parametrize(
     ("saved", "labels", "message"),
     [

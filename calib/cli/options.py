@@ -109,7 +109,7 @@ class PatientOptions:
         """The patient that the flags describe, from the cache if it is there."""
         from forward.preparation import prepare_patient
 
-        return prepare_patient(**self.arguments, progress=_show_solves)
+        return prepare_patient(**self.arguments, progress=show_solves)
 
 
 DEFAULT_PATIENT = PatientOptions()
@@ -169,6 +169,7 @@ def _parse_torso_labels(text: str | None) -> dict[str, list[int]] | None:
     return roles
 
 
-def _show_solves(done: int, total: int) -> None:
+def show_solves(done: int, total: int) -> None:
+    """Count the torso's solves on standard error."""
     # Plain lines, because the command may already have a spinner on the terminal.
     print(f"Torso solves: {done} of {total}", file=sys.stderr, flush=True)

@@ -77,10 +77,8 @@ def run(
         names = _split(electrode) if electrode else list(places or (EXTRA if rank else STANDARD))
         if duration is None and rate is None and not extra:
             duration = ONE_QRS.duration_s
-        protocol, given = (
-            pacing.make_protocol(site, rate, duration, extra, uniform_apd),
-            (c_myo, c_lv, c_rv),
-        )
+        protocol = pacing.make_protocol(site, rate, duration, extra, uniform_apd)
+        given = (c_myo, c_lv, c_rv)
         check_tissue(tissue)
         if segments and (rank or electrode or at):
             raise forward.InputError(
@@ -107,7 +105,7 @@ def run(
             lines = _segment_lines(seen)
         elif rank:
             lines = _rank_lines(
-                forward.rank_electrodes(patient, names, places=places, solves=options._show_solves)
+                forward.rank_electrodes(patient, names, places=places, solves=options.show_solves)
             )
         else:
             with output.progress("Simulating, ms", protocol.duration_ms) as advance:
@@ -120,7 +118,7 @@ def run(
                     tissue=cast("forward.Tissue", tissue),
                     seed=seed or 0,
                     progress=advance,
-                    solves=options._show_solves,
+                    solves=options.show_solves,
                 )
             lines, warnings = _region_lines(result, alphas), (*warnings, *result.warnings)
         if out is not None:

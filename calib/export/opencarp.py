@@ -64,12 +64,15 @@ def _kuhn_tetrahedra() -> np.ndarray:
 
 def _region(heart: Heart, conduction: Conduction, tags: np.ndarray, tag: int) -> dict[str, Any]:
     domain = Domain(tag % SCAR_TAGS - 1)
-    healthy = {"MY": conduction.c_myo, "LV": conduction.c_lv, "RV": conduction.c_rv}[
-        domain.name[:2]
-    ]
-    diffusivity = healthy * float(
-        np.broadcast_to(heart.diffusivity_scale, tags.shape)[tags == tag].mean()
-    )
+    healthy = {
+        Domain.MYOCARDIUM: conduction.c_myo,
+        Domain.LV_ENDOCARDIUM: conduction.c_lv,
+        Domain.LV_SEPTUM: conduction.c_lv,
+        Domain.RV_ENDOCARDIUM: conduction.c_rv,
+        Domain.RV_SEPTUM: conduction.c_rv,
+    }
+    scale = np.broadcast_to(heart.diffusivity_scale, tags.shape)[tags == tag].mean()
+    diffusivity = healthy[domain] * float(scale)
     return {
         "tag": tag,
         "name": domain.name.lower() + "_scar" * (tag > SCAR_TAGS),

@@ -6,6 +6,7 @@ from scipy import ndimage
 from forward.anatomy.segmentation import LV, MYO
 
 WHOLE_RING = 0.9
+"""The share of a cavity's outline that is walled in a slice whose ring counts as complete."""
 
 _LEAST_ARC = 0.4
 # How far the centres of a true LV stray from a straight line, and from the stack's normal.

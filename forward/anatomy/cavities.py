@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from forward.anatomy.segmentation import Segmentation, grow
 
+# Levels, cores and rims are scores of `_enclosure`.
 _LEVELS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.65)
 _SMALLEST_ML = 4.0
 _CORE = 0.4

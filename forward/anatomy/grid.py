@@ -1,4 +1,4 @@
-"""Neighbours and distances among the nodes of a Cartesian grid."""
+"""Neighbours, distances and slopes on a Cartesian grid, and two helpers for vectors."""
 
 from itertools import product
 
@@ -28,6 +28,18 @@ def path_graph(voxels: np.ndarray, spacing_mm: float) -> sparse.csr_matrix:
     lengths = np.broadcast_to(spacing_mm * np.linalg.norm(offsets, axis=1), ends.shape)
     starts = np.concatenate([[0], np.cumsum(linked.sum(axis=1))])
     return sparse.csr_matrix((lengths[linked], ends[linked], starts), shape=(len(voxels),) * 2)
+
+
+def central_differences(field: np.ndarray, voxels: np.ndarray) -> np.ndarray:
+    """(n, 3) the rise of `field` (X, Y, Z) over two steps along each axis, about `voxels`."""
+    steps = np.eye(3, dtype=int)
+    rises = [field[tuple((voxels + s).T)] - field[tuple((voxels - s).T)] for s in steps]
+    return np.column_stack(rises)
+
+
+def transformed(points: np.ndarray, affine: np.ndarray) -> np.ndarray:
+    """(..., 3) `points` after the (4, 4) `affine`."""
+    return points @ affine[:3, :3].T + affine[:3, 3]
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from forward.anatomy.fibres import helical_fibres
+from forward.anatomy.grid import transformed
 
 LAYER_MM = 3.0
 """Thickness of the fast endocardial layers. One voxel would not be face-connected."""
@@ -139,7 +140,7 @@ class Heart:
 
     def to_patient(self, points: np.ndarray) -> np.ndarray:
         """Take (..., 3) positions from the heart frame to LPS."""
-        return points @ self.pose[:3, :3].T + self.pose[:3, 3]
+        return transformed(points, self.pose)
 
     def from_patient(self, points: np.ndarray) -> np.ndarray:
         """Take (..., 3) positions from LPS to the heart frame."""

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 
 import numpy as np
 
-from forward.anatomy.image_file import RawImage, read_image
+from forward.anatomy.image_file import RawImage
 from forward.anatomy.mesh_file import MM_PER_UNIT
 from forward.anatomy.roles import guess_roles
 from forward.anatomy.segmentation import Segmentation, bounding_box
@@ -15,20 +14,12 @@ from forward.errors import InputError
 MAX_LABELS = 128
 
 _SLAB_VOXELS = 2**22
-_FINEST_MM = 1.25
+# Finer images are thinned to voxels of at most this.
+_THINNED_MM = 1.25
 _GREY = (
     "holds grey values, not labels. Segment the ventricles first, and resample a label map only "
     "by nearest neighbours."
 )
-
-
-def read_label_map(path: str | Path, warnings: list[str]) -> Segmentation:
-    """The labelled part of any image, with its own numbers. Repairs go to `warnings`."""
-    image = read_image(path, warnings)
-    try:
-        return to_label_map(image, {}, warnings)[0]
-    except InputError as error:
-        raise InputError(f"{path} {error}") from None
 
 
 def to_label_map(
@@ -55,7 +46,7 @@ def to_label_map(
                 affine[:3] *= mm
                 warnings.append(f"By the heart's size, the image's header is in {name}, not mm.")
     cropped = Segmentation(labels, affine).part(box)
-    return cropped.thinned(_FINEST_MM), affine
+    return cropped.thinned(_THINNED_MM), affine
 
 
 def _whole_numbers(image: RawImage, warnings: list[str]) -> np.ndarray:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from forward.anatomy.grid import unit
+from forward.anatomy.grid import central_differences, unit
 from forward.anatomy.nearest import spread_nearest
 
 
@@ -82,6 +82,4 @@ def smooth_gradient(field: np.ndarray, voxels: np.ndarray, sigma: float) -> np.n
         low, high = np.maximum(voxels.min(axis=0) - reach, 0), voxels.max(axis=0) + reach + 1
         field, voxels = field[tuple(map(slice, low, high))], voxels - low
     smooth = ndimage.gaussian_filter(field, sigma, mode="nearest", truncate=3)
-    steps = np.eye(3, dtype=int)
-    rises = [smooth[tuple((voxels + s).T)] - smooth[tuple((voxels - s).T)] for s in steps]
-    return unit(np.column_stack(rises).astype(float))
+    return unit(central_differences(smooth, voxels).astype(float))

@@ -11,8 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from forward.anatomy.triangles import fan
 from forward.anatomy.vtk_legacy import parse_legacy
-from forward.anatomy.vtk_xml import fan, parse_vtp
+from forward.anatomy.vtk_xml import parse_vtp
 from forward.errors import InputError, existing_file
 
 MAX_BYTES = 2**30

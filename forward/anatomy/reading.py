@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from forward.anatomy.assembly import assemble_heart
 from forward.anatomy.chambers import SPACING_MM, sample_chambers
 from forward.anatomy.frame import choose_pose, find_frame, rough_long_axis
+from forward.anatomy.grid import transformed
 from forward.anatomy.heart import Heart, ImageGrid
 from forward.anatomy.image_file import image_files, read_image
 from forward.anatomy.label_map import to_label_map
@@ -76,7 +77,7 @@ def read_heart(
 
         to_heart = np.linalg.inv(frame)
         if supplied is not None and fibres == "auto":
-            places, reach_mm = _moved(supplied.places, to_heart), supplied.apart_mm + 1.5
+            places, reach_mm = transformed(supplied.places, to_heart), supplied.apart_mm + 1.5
             turned = supplied.directions @ frame[:3, :3]
             heart = with_fibres(heart, places, turned, reach_mm, warnings)
         if (image.labels == SCAR).any():
@@ -123,17 +124,13 @@ def _about(subject: str) -> Iterator[None]:
         raise InputError(f"{subject} {error}") from None
 
 
-def _moved(points: np.ndarray, transform: np.ndarray) -> np.ndarray:
-    return points @ transform[:3, :3].T + transform[:3, 3]
-
-
 def _scarred(
     heart: Heart, image: Segmentation, shifts: np.ndarray, to_heart: np.ndarray
 ) -> np.ndarray:
     """(n,) whether the voxel of wall that is nearest to each node is scar."""
     wall = np.isin(image.labels, (MYO, RV_WALL, SCAR))
     voxels = np.argwhere(wall)
-    centres = _moved(voxels + shifts[voxels[:, image.slice_axis]], to_heart @ image.affine)
+    centres = transformed(voxels + shifts[voxels[:, image.slice_axis]], to_heart @ image.affine)
     reach_mm = image.voxel_mm.max() / 2 + 2.0
     nearest = KDTree(centres).query(heart.points, distance_upper_bound=reach_mm)[1]
     return np.append(image.labels[wall] == SCAR, False)[nearest]

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from forward.anatomy.grid import transformed
+
 RAS_TO_LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 LV, MYO, RV, RV_WALL, SCAR, VALVE = 1, 2, 3, 4, 5, 6
@@ -36,7 +38,7 @@ class Segmentation:
 
     def positions(self, mask: np.ndarray) -> np.ndarray:
         """(k, 3) centres of the voxels in `mask`."""
-        return np.argwhere(mask) @ self.affine[:3, :3].T + self.affine[:3, 3]
+        return transformed(np.argwhere(mask), self.affine)
 
     def part(self, box: tuple[slice, ...]) -> "Segmentation":
         """The voxels in `box`, whose slices each have a start and may have a step."""

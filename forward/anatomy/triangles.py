@@ -1,4 +1,4 @@
-"""The topology of triangle meshes: welding, pieces, winding and holes."""
+"""The topology of triangle meshes: splitting polygons, welding, pieces, winding and holes."""
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +18,19 @@ def weld(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, np.ndar
     triangles = triangles[(triangles != np.roll(triangles, 1, axis=1)).all(axis=1)]
     order, starts = _runs(triangles)
     return points[first], triangles[np.sort(order[starts[:-1]])]
+
+
+def fan(corners: np.ndarray, ends: np.ndarray, strips: bool = False) -> np.ndarray:
+    """(t, 3) triangles of the polygons or strips whose `corners` stop at each of `ends`."""
+    corners, ends = corners.astype(np.int64), ends.astype(np.int64)
+    sizes = np.diff(ends, prepend=0)
+    starts = np.repeat(ends - sizes, sizes)
+    third = np.flatnonzero(np.arange(len(starts)) - starts >= 2)
+    triangles = corners[np.column_stack([third - 2 if strips else starts[third], third - 1, third])]
+    if strips:
+        odd = (third - starts[third]) % 2 == 1
+        triangles[odd] = triangles[odd, ::-1]
+    return triangles
 
 
 def boundary_faces(tetrahedra: np.ndarray) -> np.ndarray:

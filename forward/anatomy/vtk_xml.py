@@ -9,23 +9,12 @@ from xml.etree import ElementTree
 
 import numpy as np
 
+from forward.anatomy.triangles import fan
+
 _INFLATE: dict[str, Callable[[bytes], bytes]] = {
     "vtkZLibDataCompressor": zlib.decompress,
     "vtkLZMADataCompressor": lzma.decompress,
 }
-
-
-def fan(corners: np.ndarray, ends: np.ndarray, strips: bool = False) -> np.ndarray:
-    """(t, 3) triangles of the polygons or strips whose `corners` stop at each of `ends`."""
-    corners, ends = corners.astype(np.int64), ends.astype(np.int64)
-    sizes = np.diff(ends, prepend=0)
-    starts = np.repeat(ends - sizes, sizes)
-    third = np.flatnonzero(np.arange(len(starts)) - starts >= 2)
-    triangles = corners[np.column_stack([third - 2 if strips else starts[third], third - 1, third])]
-    if strips:
-        odd = (third - starts[third]) % 2 == 1
-        triangles[odd] = triangles[odd, ::-1]
-    return triangles
 
 
 def parse_vtp(content: bytes) -> tuple[np.ndarray, np.ndarray]:

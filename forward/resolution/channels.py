@@ -9,10 +9,11 @@ from forward.errors import InputError
 from forward.patient import Patient, lead_field_at
 from forward.torso.conductivity import BODY
 from forward.torso.finite_difference import Progress
-from forward.torso.leads import LEADS, frank_weights, lead_weights
+from forward.torso.lead_field import dipole_parts
+from forward.torso.leads import LEADS, TERMINAL, frank_weights, lead_weights
 from forward.torso.placement import extra_chest_electrodes, frank_electrodes
 
-STANDARD = ("RA", "LA", "LL", *LEADS[6:])
+STANDARD = (*TERMINAL, *LEADS[6:])
 """The electrodes of the 12 leads."""
 
 EXTRA = ("V7", "V8", "V9", "V3R", "V4R")
@@ -34,7 +35,7 @@ def channel_fields(
     or `places`, or the difference of two of these, as in `V1-V2`.
     """
     own, places = patient.lead_field, dict(places or {})
-    gradient, source = own._dipole_parts()
+    gradient, source = dipole_parts(own)
     terms: dict[str, dict[str, float]] = {
         lead: dict(zip(own.electrodes, row, strict=True))
         for lead, row in zip(LEADS[:6], lead_weights(own.electrodes), strict=False)
@@ -61,7 +62,7 @@ def channel_fields(
             extra = lead_field_at(patient, positions, progress)
         except InputError as error:
             raise InputError(str(error).replace(" own ", " ", 1)) from None
-        gradients |= zip(extra.electrodes, extra._dipole_parts()[0], strict=True)
+        gradients |= zip(extra.electrodes, dipole_parts(extra)[0], strict=True)
 
     fields = np.zeros((len(parts), patient.heart.nodes, 3), np.float32)
     fibres = patient.heart.fibres.astype(np.float32)

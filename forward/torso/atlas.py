@@ -9,7 +9,7 @@ import numpy as np
 
 from forward.anatomy.frame import TYPICAL_AXES
 from forward.anatomy.grid import unit
-from forward.torso.leads import ELECTRODES
+from forward.torso.leads import ELECTRODES, TERMINAL
 from forward.torso.mesh import Mesh, spread_directions, triangulate
 from forward.torso.volume import TorsoVolume
 
@@ -74,7 +74,7 @@ class Torso:
     def readings(self) -> np.ndarray:
         """(electrodes, vertices) each electrode less Wilson's central terminal."""
         rows = np.eye(len(self.electrodes), len(self.surface.vertices))
-        return rows - rows[[self.electrodes.index(name) for name in ("RA", "LA", "LL")]].mean(0)
+        return rows - rows[[self.electrodes.index(name) for name in TERMINAL]].mean(0)
 
 
 def skin_radius(directions: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from forward.anatomy.grid import unit
+from forward.anatomy.grid import central_differences, unit
 from forward.anatomy.heart import Heart
 from forward.torso.integrals import double_layer
 from forward.torso.level_surface import level_surface
@@ -52,13 +52,9 @@ def clear_of_blood(heart: Heart) -> np.ndarray:
     """(n, 3) the nodes, with the innermost moved back to where no flat triangle cuts them off."""
     depth = heart.depth_mm.min(axis=1)
     shallow = np.flatnonzero(depth < _STAND_OFF_MM)
-    voxels, steps = heart.voxels[shallow], np.eye(3, dtype=int)
-    rises = [
-        heart.level_set[tuple((voxels + step).T)] - heart.level_set[tuple((voxels - step).T)]
-        for step in steps
-    ]
+    outwards = unit(central_differences(heart.level_set, heart.voxels[shallow]))
     points = heart.points
-    points[shallow] -= (_STAND_OFF_MM - depth[shallow, None]) * unit(np.column_stack(rises))
+    points[shallow] -= (_STAND_OFF_MM - depth[shallow, None]) * outwards
     return points
 
 

@@ -15,8 +15,7 @@ from scipy.linalg import lu_factor, lu_solve
 from forward.errors import InputError
 from forward.torso.conductivity import BODY
 from forward.torso.integrals import SOFTENING_MM2, add_near_fields, double_layer
-from forward.torso.mesh import Mesh
-from forward.torso.surface import place
+from forward.torso.mesh import Mesh, position_text
 
 _POINTS_PER_BLOCK = 64
 _TOLERANCE = 3e-3
@@ -114,7 +113,7 @@ class Body:
             within[inner, outer] = inner != outer and inside.all()
             if inner != outer and not inside.all() and (inside.any() or outer == 0):
                 stray = inside if outer and inside.mean() < 0.5 else ~inside
-                where = place(parts[inner].surface.vertices[stray][0])
+                where = position_text(parts[inner].surface.vertices[stray][0])
                 raise InputError(
                     f"The surface of the {parts[inner].name} crosses that of the "
                     f"{parts[outer].name} near {where}. Check that the heart, "

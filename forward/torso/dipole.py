@@ -7,16 +7,16 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from forward.anatomy.grid import transformed
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.blood import blood_surfaces, clear_of_blood
 from forward.torso.compartments import Body, Compartment, point_gradients
 from forward.torso.conductivity import BLOOD, BODY, EXTENDED_MUSCLE, LUNG
-from forward.torso.mesh import Mesh
+from forward.torso.mesh import Mesh, position_text
 from forward.torso.organs import epicardial_points, extended_skin, fit_organs
 from forward.torso.placement import Placed
-from forward.torso.surface import place
 
 _SAMPLE_MM = 4.5
 
@@ -104,11 +104,11 @@ def _boundary_elements(heart: Heart, torso: Torso) -> tuple[_Attached, Body]:
 
 
 def _compartments(torso: Torso, attached: _Attached, pose: np.ndarray) -> list[Compartment]:
-    epicardium = _transform(pose, attached.epicardium)
+    epicardium = transformed(attached.epicardium, pose)
     if (depth := torso.surface.depth_of(epicardium)[0]).min() < 0:
         raise InputError(
-            f"The heart crosses the skin at {place(epicardium[depth.argmin()])}. Move it further "
-            "into the chest."
+            f"The heart crosses the skin at {position_text(epicardium[depth.argmin()])}. Move it "
+            "further into the chest."
         )
     organs = fit_organs(torso, epicardium)
     return [
@@ -116,7 +116,7 @@ def _compartments(torso: Torso, attached: _Attached, pose: np.ndarray) -> list[C
         Compartment("chest wall", organs.pop("chest wall"), BODY),
         *(Compartment(name, mesh, LUNG) for name, mesh in organs.items()),
         *(
-            Compartment(name, Mesh(_transform(pose, mesh.vertices), mesh.triangles), BLOOD)
+            Compartment(name, Mesh(transformed(mesh.vertices, pose), mesh.triangles), BLOOD)
             for name, mesh in attached.blood.items()
         ),
     ]
@@ -130,7 +130,7 @@ def _solve(
     guess: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The charges, and the gradient at `points`, which like it are in the heart frame."""
-    points, inside = _transform(pose, points), placed.inside
+    points, inside = transformed(points, pose), placed.inside
     readings = np.pad(placed.readings, [(0, 0), (0, len(body.vertices) - placed.readings.shape[1])])
     if inside.any():
         weights, direct = body.interior_readings(placed.positions[inside])
@@ -141,7 +141,3 @@ def _solve(
         own = point_gradients(placed.positions[inside], np.diag(direct), points)
         gradient[inside] += own.transpose(2, 0, 1)
     return charges, gradient @ pose[:3, :3].astype(np.float32)
-
-
-def _transform(pose: np.ndarray, points: np.ndarray) -> np.ndarray:
-    return points @ pose[:3, :3].T + pose[:3, 3]

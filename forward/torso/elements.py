@@ -10,7 +10,7 @@ from itertools import combinations, product
 import numpy as np
 from scipy import ndimage, sparse
 
-from forward.anatomy.grid import unit
+from forward.anatomy.grid import central_differences, transformed, unit
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.torso import conductivity
@@ -92,7 +92,7 @@ def make_elements(
     to_volume = np.linalg.inv(volume.affine) @ heart.pose
     # Every fourth voxel outlines the body to within 4 voxels, which the margin allows for.
     skin = 4 * np.argwhere(volume.tissues[::4, ::4, ::4])
-    skin = heart.from_patient(skin @ volume.affine[:3, :3].T + volume.affine[:3, 3])
+    skin = heart.from_patient(transformed(skin, volume.affine))
     margin = 3 + int(4 * np.linalg.norm(volume.affine[:3, :3]) / large_mm)
     body_mm3 = np.count_nonzero(volume.tissues) * abs(np.linalg.det(volume.affine))
     if (count := body_mm3 / large_mm**3 + np.count_nonzero(heart.envelope < 0)) > MOST_ELEMENTS:
@@ -127,9 +127,7 @@ def make_elements(
     smooth = ndimage.gaussian_filter(filled, _SKIN_SMOOTHING_MM / large_mm, mode="constant")
 
     def skin_normals(at: np.ndarray) -> np.ndarray:
-        steps = np.eye(3, dtype=int)
-        rises = [smooth[tuple((at + s).T)] - smooth[tuple((at - s).T)] for s in steps]
-        return unit(np.column_stack(rises))
+        return unit(central_differences(smooth, at))
 
     refined = np.zeros(shape, dtype=bool)
     refined[tuple((np.argwhere(heart.envelope < small_mm) // ratio - first).T)] = True

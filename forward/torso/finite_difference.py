@@ -17,8 +17,8 @@ from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.torso.conductivity import BODY, Myocardium
 from forward.torso.elements import CORNERS, TISSUES, make_elements
+from forward.torso.mesh import position_text
 from forward.torso.sources import make_sources
-from forward.torso.surface import place
 from forward.torso.volume import Tissue, TorsoVolume
 
 Progress = Callable[[int, int], None]
@@ -163,8 +163,8 @@ class VolumeConductor:
         better = misses.argmin(axis=0), np.arange(len(points))
         for index in np.flatnonzero(misses[better] > _FURTHEST_OFF_MM):
             raise InputError(
-                f"The point {place(points[index])} is {misses[better][index]:.0f} mm off the "
-                "body. Give positions in the torso's frame, LPS in mm."
+                f"The point {position_text(points[index])} is {misses[better][index]:.0f} mm "
+                "off the body. Give positions in the torso's frame, LPS in mm."
             )
         weights = _trilinear(local[better].clip(-0.5, 0.5) + 0.5)
         corners = self._corners[nearest[better]]

@@ -10,9 +10,11 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import ConvexHull
 
+from forward.anatomy.grid import transformed
 from forward.anatomy.heart import Heart
-from forward.anatomy.image_file import RAS_TO_LPS, read_image
+from forward.anatomy.image_file import read_image
 from forward.anatomy.label_map import to_label_map
+from forward.anatomy.segmentation import RAS_TO_LPS
 from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.level_surface import level_surface
@@ -86,7 +88,8 @@ class LabelledTorso:
 
 def is_label_map(path: str | Path) -> bool:
     """Whether the name is that of a NIfTI, NRRD or MetaImage file."""
-    return str(path).lower().endswith((".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd"))
+    name = str(path).lower().removesuffix(".gz")
+    return name.endswith((".nii", ".hdr", ".img", ".nrrd", ".nhdr", ".mha", ".mhd"))
 
 
 def read_labelled_torso(
@@ -111,7 +114,7 @@ def read_labelled_torso(
             f"{path} is empty or holds grey values. Give one 3-D label map of the torso."
         ) from None
     corners = np.array(list(product(*((-0.5, size - 0.5) for size in image.labels.shape))))
-    corners = corners @ image.affine[:3, :3].T + image.affine[:3, 3]
+    corners = transformed(corners, image.affine)
     extent = np.ptp(corners, axis=0)
     if not (extent[0] > _SHORTEST_MM and extent.max() < _LONGEST_MM):
         raise InputError(

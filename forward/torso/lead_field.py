@@ -25,7 +25,7 @@ Electrodes = Mapping[str, ArrayLike] | None
 """Positions by name in LPS mm, on the skin or inside the body. None is the torso's own."""
 
 BIDOMAIN_RATIO = 0.15
-"""The paper's λ, intracellular over extracellular. It is not given, and is set likewise."""
+"""λ of Zettinig et al., intracellular over extracellular. They give none; this gives real mV."""
 
 _EPICARDIAL_VERTICES = 640
 _FOOTPRINT_MM = 6.0
@@ -55,7 +55,7 @@ class LeadField:
 
     def with_sources(self, heart: Heart, source: Fibrous | None = None) -> "LeadField":
         """The same field with the fibres of `heart`, and optionally another `source` tensor."""
-        gradient, own = self._dipole_parts()
+        gradient, own = dipole_parts(self)
         source = source or own
         return replace(self, matrix=make_sources(heart, source).matrix(gradient), source=source)
 
@@ -65,7 +65,7 @@ class LeadField:
         The sum over a region is that region's share, and over all nodes it is `matrix` times
         the potential.
         """
-        gradient, source = self._dipole_parts()
+        gradient, source = dipole_parts(self)
         return np.einsum("knd,nd->kn", gradient, make_sources(heart, source).dipoles(potential_mv))
 
     def region_matrix(self, heart: Heart, region: np.ndarray) -> np.ndarray:
@@ -73,16 +73,18 @@ class LeadField:
 
         Masking `matrix` itself would add false sources along the region's border.
         """
-        gradient, source = self._dipole_parts()
+        gradient, source = dipole_parts(self)
         return make_sources(heart, source).matrix(gradient * region[:, None])
 
-    def _dipole_parts(self) -> tuple[np.ndarray, Fibrous]:
-        if self.gradient is None or self.source is None:
-            raise InputError(
-                "The epicardial conductor has no sources inside the muscle. Use --conductor "
-                "dipole or lead-field."
-            )
-        return self.gradient, self.source
+
+def dipole_parts(field: LeadField) -> tuple[np.ndarray, Fibrous]:
+    """The `gradient` and the `source` of `field`, or an `InputError` if it has no dipoles."""
+    if field.gradient is None or field.source is None:
+        raise InputError(
+            "The epicardial conductor has no sources inside the muscle. Use --conductor "
+            "dipole or lead-field."
+        )
+    return field.gradient, field.source
 
 
 def from_gradient(
@@ -137,7 +139,7 @@ def epicardial_lead_field(
     """Equations 2 and 3 of Zettinig et al. 2013: φ_e on the epicardium, projected to the skin.
 
     φ_e is λ/(1 + λ) times the mean potential less the local one. The mean is the same at every
-    electrode, so it drops out of every lead. The paper's λ takes the place of `myocardium`.
+    electrode, so it drops out of every lead. `BIDOMAIN_RATIO` is λ, and replaces `myocardium`.
     """
     body = Mesh(heart.from_patient(torso.surface.vertices), torso.surface.triangles)
     epicardium = _closed_epicardium(heart)
@@ -150,7 +152,7 @@ def epicardial_lead_field(
     transfer = epicardial_transfer(body, epicardium, placed.readings)
     # A vertex averages the outermost nodes around it. Point samples would alias the thin front
     # into a jagged ECG. The long tails of the weights also span the lid over the cavities.
-    outermost = heart.envelope[tuple(heart.voxels.T)] > -heart.spacing_mm
+    outermost = heart.outermost
     squared = cdist(epicardium.vertices, heart.points[outermost], "sqeuclidean")
     weights = (squared + _FOOTPRINT_MM**2) ** -3.0
     weights /= weights.sum(axis=1, keepdims=True)

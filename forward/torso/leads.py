@@ -7,6 +7,10 @@ import xarray as xr
 
 LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 ELECTRODES = ("RA", "LA", "LL", "RL", "V1", "V2", "V3", "V4", "V5", "V6")
+LIMB_COUNT = 4
+"""The limb electrodes come first in `ELECTRODES`."""
+TERMINAL = ("RA", "LA", "LL")
+"""Wilson's central terminal is the mean of these."""
 
 _FRANK = (
     {"A": 0.610, "C": 0.171, "I": -0.781},

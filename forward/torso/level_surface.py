@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from forward.anatomy.grid import unit
+from forward.anatomy.segmentation import bounding_box
 from forward.torso.geometry import neighbour_mean, smooth_normals
 from forward.torso.mesh import Mesh
 
@@ -20,9 +21,9 @@ def level_surface(distance: np.ndarray, step: float) -> Mesh:
     def sample(voxels: np.ndarray) -> np.ndarray:
         return ndimage.map_coordinates(distance, voxels.T, order=1, mode="nearest").T
 
-    used = [np.flatnonzero((distance < 0).any(axis=rest)) for rest in ((1, 2), (0, 2), (0, 1))]
-    start = np.array([index[0] for index in used]) - 0.6 * step
-    shape = np.ceil(([index[-1] for index in used] - start) / step).astype(int) + 1
+    box = bounding_box(distance < 0)
+    start = np.array([each.start for each in box]) - 0.6 * step
+    shape = np.ceil(([each.stop - 1 for each in box] - start) / step).astype(int) + 1
     filled = sample(start + step * np.moveaxis(np.indices(shape), 0, -1)) < 0
     pieces, _ = ndimage.label(filled)
     net = _voxel_surface(pieces == np.bincount(pieces[filled]).argmax())

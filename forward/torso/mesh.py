@@ -80,3 +80,8 @@ def triangulate(directions: np.ndarray) -> np.ndarray:
     inward = np.linalg.det(directions[triangles]) < 0
     triangles[inward] = triangles[inward, ::-1]
     return triangles
+
+
+def position_text(point: np.ndarray) -> str:
+    """A position for a message."""
+    return "({}, {}, {}) mm".format(*np.rint(point).astype(int))

@@ -154,9 +154,8 @@ def _organs_without_heart(torso: Torso) -> tuple[_Star, dict[str, _Star]]:
     directions, triangles = _rays(_LUNG_VERTICES, 1.2)
     for name, (origin, lung_middle, half_size) in _LUNGS.items():
         steps = np.arange(0.0, 300.0, 0.5)[:, None, None] * directions / scale
-        outside = (np.abs((origin + steps - lung_middle) / half_size) ** _LUNG_SQUARENESS).sum(
-            2
-        ) > 1
+        scaled = np.abs((origin + steps - lung_middle) / half_size)
+        outside = (scaled**_LUNG_SQUARENESS).sum(axis=2) > 1
         centre = middle + scale * origin
         radii = np.minimum(0.5 * outside.argmax(axis=0), cast_rays(ribs, centre, directions))
         lung = _Star(centre, directions, triangles, radii)

@@ -13,11 +13,9 @@ from forward.torso.atlas import (
     make_atlas,
     mesh_directions,
 )
-from forward.torso.leads import ELECTRODES
-from forward.torso.mesh import Mesh
-from forward.torso.surface import place
+from forward.torso.leads import ELECTRODES, LIMB_COUNT
+from forward.torso.mesh import Mesh, position_text
 
-_LIMBS = 4
 _OFF_SKIN_MM = 30.0
 _AROUND = np.array([[-1.0, 0, 0], [0, -1, 0], [1, 0, 0], [0, 1, 0]])
 _ATLAS_HEART = HEART_LANDMARKS.mean(axis=0)
@@ -37,8 +35,8 @@ def fit_own_torso(
     """
     skin = _to_lps(skin, heart_at, electrodes, warnings)
     if electrodes is not None:
-        inside = electrodes[_LIMBS:].mean(axis=0) + np.array([-45.0, 70.0, 0.0])
-        inside[2] = electrodes[_LIMBS : _LIMBS + 2, 2].mean() + _ATLAS_HEART[2]
+        inside = electrodes[LIMB_COUNT:].mean(axis=0) + np.array([-45.0, 70.0, 0.0])
+        inside[2] = electrodes[LIMB_COUNT : LIMB_COUNT + 2, 2].mean() + _ATLAS_HEART[2]
     elif heart_at is not None:
         inside = heart_at
     else:
@@ -49,8 +47,8 @@ def fit_own_torso(
         )
     if not skin.contains(inside):
         raise InputError(
-            f"The torso does not enclose {place(inside)}, where the heart should be. Give the "
-            "skin of the whole chest, in the frame of the heart and the electrodes."
+            f"The torso does not enclose {position_text(inside)}, where the heart should be. "
+            "Give the skin of the whole chest, in the frame of the heart and the electrodes."
         )
     middle, size = _section(skin, inside)
     atlas_middle, atlas_size = _section(make_atlas().surface, _ATLAS_HEART)
@@ -85,12 +83,12 @@ def _to_lps(
     """`skin` as it is or turned from RAS, whichever suits the electrodes, or else the heart."""
     frames = [skin, Mesh(skin.vertices * [-1, -1, 1], skin.triangles)]
     if electrodes is not None:
-        chest = electrodes[_LIMBS:]
+        chest = electrodes[LIMB_COUNT:]
         misses = [float(np.median(frame.distance_to(chest))) for frame in frames]
         if min(misses) > _OFF_SKIN_MM:
             raise InputError(
                 f"The chest electrodes are about {min(misses):.0f} mm off the torso, whose middle "
-                f"is at {place(skin.vertices.mean(axis=0))}. Give both in one frame."
+                f"is at {position_text(skin.vertices.mean(axis=0))}. Give both in one frame."
             )
         turn = misses[1] < misses[0] - 2.0
     elif heart_at is not None:
@@ -103,9 +101,9 @@ def _to_lps(
         ]
         if max(forward_left) == -np.inf:
             raise InputError(
-                f"The heart at {place(heart_at)} is outside the torso, whose middle is at "
-                f"{place(skin.vertices.mean(axis=0))}. Give both in one frame, or let the heart "
-                "be placed with --pose atlas."
+                f"The heart at {position_text(heart_at)} is outside the torso, whose middle is at "
+                f"{position_text(skin.vertices.mean(axis=0))}. Give both in one frame, or let "
+                "the heart be placed with --pose atlas."
             )
         turn = forward_left[1] > max(forward_left[0], 0) or forward_left[0] == -np.inf
     else:
@@ -152,10 +150,10 @@ def _on_trunk(
     off = np.abs(reach - skin.first_hits(centre, unit(targets - centre)))
     for index in np.flatnonzero((off > _OFF_SKIN_MM) & np.isfinite(measured[:, 0])):
         name = ELECTRODES[index]
-        if index >= _LIMBS:
+        if index >= LIMB_COUNT:
             raise InputError(
-                f"Electrode {name} at {place(measured[index])} is {off[index]:.0f} mm off the "
-                "torso. Check its position, and that both are in one frame."
+                f"Electrode {name} at {position_text(measured[index])} is {off[index]:.0f} mm "
+                "off the torso. Check its position, and that both are in one frame."
             )
         if off[index] > 2 * _OFF_SKIN_MM:
             targets[index] = usual[index]

@@ -10,13 +10,12 @@ from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.geometry import cast_rays, nearest_points
 from forward.torso.integrals import double_layer
+from forward.torso.leads import TERMINAL
 from forward.torso.organs import chest_frame
 
 FURTHEST_OFF_SKIN_MM = 30.0
 SKIN_DEEP_MM = 10.0
 """An electrode no deeper than this is taken to be on the skin."""
-
-_LIMBS = ("RA", "LA", "LL")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class Placed:
 
 def place_electrodes(torso: Torso, electrodes: Mapping[str, ArrayLike] | None = None) -> Placed:
     """Move `electrodes` that are near the skin onto it. The terminal is the torso's own."""
-    skin, limbs = torso.surface, [torso.electrodes.index(name) for name in _LIMBS]
+    skin, limbs = torso.surface, [torso.electrodes.index(name) for name in TERMINAL]
     if electrodes is None:
         inside = np.zeros(len(torso.electrodes), dtype=bool)
         return Placed(
@@ -65,12 +64,12 @@ def extra_chest_electrodes(torso: Torso) -> dict[str, np.ndarray]:
     """V7 to V9, round the back at the level of V6, and V3R and V4R, which mirror V3 and V4."""
     place, (middle, _) = torso.places, chest_frame(torso)
     found = {
-        name: _round_the_chest(torso, angle_deg, place["V6"][2])
+        name: round_the_chest(torso, angle_deg, place["V6"][2])
         for name, angle_deg in (("V7", 112.0), ("V8", 140.0), ("V9", 165.0))
     }
     for name in ("V3", "V4"):
         x, y, _ = place[name] - middle
-        found[f"{name}R"] = _round_the_chest(torso, -np.degrees(np.arctan2(x, -y)), place[name][2])
+        found[f"{name}R"] = round_the_chest(torso, -np.degrees(np.arctan2(x, -y)), place[name][2])
     return found
 
 
@@ -79,7 +78,7 @@ def frank_electrodes(torso: Torso) -> dict[str, np.ndarray]:
     place, (middle, scale) = torso.places, chest_frame(torso)
     angles_deg = {"I": -90.0, "E": 0.0, "C": 45.0, "A": 90.0, "M": 180.0}
     level = (place["V2"][2] + place["V4"][2]) / 2
-    found = {name: _round_the_chest(torso, angle, level) for name, angle in angles_deg.items()}
+    found = {name: round_the_chest(torso, angle, level) for name, angle in angles_deg.items()}
     nape = np.array([[0.0, 0.3, 1.0]]) * scale
     nape /= np.linalg.norm(nape)
     found |= {"H": middle + nape[0] * cast_rays(torso.surface, middle, nape), "F": place["LL"]}
@@ -94,13 +93,13 @@ def vest_electrodes(torso: Torso, rows: int = 12, columns: int = 21) -> dict[str
     heights = level + scale[2] * (np.linspace(150, -130, rows) if rows > 1 else np.zeros(1))
     heights += level - heights[np.abs(heights - level).argmin()]
     return {
-        f"{row + 1}.{column + 1}": _round_the_chest(torso, 360 * column / columns, height)
+        f"{row + 1}.{column + 1}": round_the_chest(torso, 360 * column / columns, height)
         for row, height in enumerate(heights)
         for column in range(columns)
     }
 
 
-def _round_the_chest(torso: Torso, angle_deg: float, height: float) -> np.ndarray:
+def round_the_chest(torso: Torso, angle_deg: float, height: float) -> np.ndarray:
     """The skin at an angle from the front towards the left, about the thorax's long axis."""
     origin, angle = np.append(chest_frame(torso)[0][:2], height), np.radians(angle_deg)
     direction = np.array([np.sin(angle), -np.cos(angle), 0])

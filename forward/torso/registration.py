@@ -20,10 +20,10 @@ from forward.torso.atlas import (
     skin_radius,
 )
 from forward.torso.electrodes import check_electrodes
-from forward.torso.leads import ELECTRODES
-from forward.torso.mesh import Mesh
+from forward.torso.leads import ELECTRODES, LIMB_COUNT
+from forward.torso.mesh import Mesh, position_text
 from forward.torso.own_torso import fit_own_torso
-from forward.torso.surface import closed_surface, place
+from forward.torso.surface import closed_surface
 
 CHEST_WALL_MM = 22.0
 """A heart whose position is free is kept this far under the skin."""
@@ -31,7 +31,6 @@ CHEST_WALL_MM = 22.0
 _THINNEST_CHEST_WALL_MM = 4.0
 _FURTHEST_HEART_MM = 100.0
 _FURTHEST_LIMB_MM = 90.0
-_LIMBS = 4
 
 
 def place_heart(
@@ -76,8 +75,8 @@ def place_heart(
     if (least := depth_mm.min()) < _THINNEST_CHEST_WALL_MM:
         how = f"{-least:.0f} mm outside" if least < 0 else f"only {least:.0f} mm under"
         raise InputError(
-            f"The heart is not inside {chest}: at {place(points[depth_mm.argmin()])} it is {how} "
-            f"the skin. {remedy}"
+            f"The heart is not inside {chest}: at {position_text(points[depth_mm.argmin()])} it "
+            f"is {how} the skin. {remedy}"
         )
     return heart, torso
 
@@ -118,7 +117,9 @@ def _fit_atlas(measured: np.ndarray, warnings: list[str]) -> tuple[Torso, np.nda
     """The atlas stretched and dented to pass through `measured` (10, 3), and its landmarks."""
     standard = atlas_electrodes()
     # Limb electrodes go anywhere from shoulder to wrist, so they barely steer the fit.
-    weights = np.where(np.arange(len(ELECTRODES)) < _LIMBS, 0.01, 1.0) * np.isfinite(measured[:, 0])
+    weights = np.where(np.arange(len(ELECTRODES)) < LIMB_COUNT, 0.01, 1.0) * np.isfinite(
+        measured[:, 0]
+    )
     given = np.nan_to_num(measured)
     middle, measured_middle = (np.average(p, axis=0, weights=weights) for p in (standard, given))
     # Least squares on each axis, with a pull towards the atlas's own size.
@@ -134,7 +135,7 @@ def _fit_atlas(measured: np.ndarray, warnings: list[str]) -> tuple[Torso, np.nda
     for index, name in enumerate(ELECTRODES):
         if abs(off_skin[index]) < _FURTHEST_LIMB_MM:
             continue
-        if index >= _LIMBS:
+        if index >= LIMB_COUNT:
             raise InputError(f"Electrode {name} is far from the others. Check its position.")
         if np.isfinite(off_skin[index]) and name != "RL":
             warnings.append(f"Electrode {name} is off the trunk, and was put where its limb joins.")

@@ -14,7 +14,7 @@ from forward.anatomy.triangles import (
     weld,
 )
 from forward.errors import InputError
-from forward.torso.mesh import Mesh
+from forward.torso.mesh import Mesh, position_text
 
 # From a child's chest to a whole adult. Less than a factor of ten, so only one unit can fit.
 _SHORTEST_MM, _LONGEST_MM = 220.0, 2150.0
@@ -55,7 +55,8 @@ def closed_surface(mesh: Mesh, warnings: list[str]) -> Mesh:
         rim = max((points[hole[:, 0]] for hole in holes), key=lambda at: np.ptp(at, axis=0).max())
         raise InputError(
             f"the torso is not closed: it has {len(holes)} hole{'s' * (len(holes) > 1)}, the "
-            f"largest {np.ptp(rim, axis=0).max():.0f} mm across at {place(rim.mean(axis=0))}. "
+            f"largest {np.ptp(rim, axis=0).max():.0f} mm across at "
+            f"{position_text(rim.mean(axis=0))}. "
             "Cap the neck, arms and waist and fill any hole, as MeshLab's Close Holes does."
         )
     if one_sided[skin].any():
@@ -63,7 +64,7 @@ def closed_surface(mesh: Mesh, warnings: list[str]) -> Mesh:
         twice = edges[1:][(edges[1:] == edges[:-1]).all(axis=1)]
         raise InputError(
             f"the torso has no consistent winding: it turns inside out near "
-            f"{place(points[twice[0, 0]])}. Remesh it there."
+            f"{position_text(points[twice[0, 0]])}. Remesh it there."
         )
     if len(volumes) > 1:
         warnings.append(f"The torso has {len(volumes)} separate surfaces; the largest is the skin.")
@@ -72,8 +73,3 @@ def closed_surface(mesh: Mesh, warnings: list[str]) -> Mesh:
         warnings.append(f"{turned:,} of the torso's triangles faced inwards, and were turned.")
     used, outward = np.unique(outward, return_inverse=True)
     return Mesh(points[used], outward.reshape(-1, 3))
-
-
-def place(point: np.ndarray) -> str:
-    """A position for a message."""
-    return "({}, {}, {}) mm".format(*np.rint(point).astype(int))
