@@ -45,6 +45,16 @@ def test_the_atlas_as_a_label_map_gives_the_atlass_field(coarse_patient, atlas, 
     assert (again.torso.spacing_mm, again.lead_field.source) == (15, own.lead_field.source)
 
 
+def test_finite_differences_repeat_and_leave_numpys_generator_alone(coarse_patient):
+    matrices = []
+    for seed in (1, 2):
+        np.random.seed(seed)  # noqa: NPY002
+        patient = forward.make_patient(coarse_patient.heart, **GRIDDED)
+        matrices.append(patient.lead_field.matrix)
+        assert np.random.random() == np.random.RandomState(seed).random()  # noqa: NPY002
+    np.testing.assert_array_equal(*matrices)
+
+
 def test_lungs_are_found_by_their_place_even_as_holes(coarse_patient, atlas, tmp_path):
     warnings, torso = [], read_labelled_torso(save(atlas, tmp_path / "t.nii", (0, 1, 0, 0, 2)))
     fitted = forward.make_patient(coarse_patient.heart, torso=torso)

@@ -7,6 +7,7 @@ electrode for all time. The corners of small elements that touch a large one fol
 """
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -44,8 +45,6 @@ class VolumeConductor:
         spacing_mm: float,
         tissues: Mapping[Tissue, tuple[float, float]] = TISSUES,
     ) -> None:
-        import pyamg
-
         ratio = max(round(spacing_mm / heart.spacing_mm), 1)
         self._heart, self._sources = heart, make_sources(heart, myocardium.intracellular)
         self._origin, large, small = make_elements(heart, volume, ratio, myocardium.bulk, tissues)
@@ -68,17 +67,7 @@ class VolumeConductor:
         # Currents always sum to zero, so earthing one corner only fixes the free constant.
         matrix[self.unknowns - 1, self.unknowns - 1] *= 2
         self._matrix = matrix.tocsr() / BODY
-        self._multigrid = pyamg.smoothed_aggregation_solver(
-            self._matrix,
-            strength=("symmetric", {"theta": 0.02}),
-            smooth=("jacobi", {"omega": 1.25}),
-            presmoother=("gauss_seidel", {"sweep": "forward"}),
-            postsmoother=("gauss_seidel", {"sweep": "backward"}),
-            improve_candidates=None,
-            max_coarse=500,
-        )
-        for level in self._multigrid.levels[:-1]:
-            level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
+        self._multigrid = _multigrid(self._matrix)
 
         self._sizes = np.repeat(
             [large.size_mm, small.size_mm], [len(large.cells), len(small.cells)]
@@ -169,6 +158,30 @@ class VolumeConductor:
         weights = _trilinear(local[better].clip(-0.5, 0.5) + 0.5)
         corners = self._corners[nearest[better]]
         return _rows_of_eight(weights, corners, self._to_corners.shape[0]) @ self._to_corners
+
+
+def _multigrid(matrix: sparse.csr_matrix) -> Any:
+    """PyAMG's hierarchy, the same in every run."""
+    import pyamg
+
+    # PyAMG estimates spectral radii from NumPy's global generator, which belongs to the caller.
+    callers = np.random.get_state()  # noqa: NPY002
+    np.random.seed(0)  # noqa: NPY002
+    try:
+        multigrid = pyamg.smoothed_aggregation_solver(
+            matrix,
+            strength=("symmetric", {"theta": 0.02}),
+            smooth=("jacobi", {"omega": 1.25}),
+            presmoother=("gauss_seidel", {"sweep": "forward"}),
+            postsmoother=("gauss_seidel", {"sweep": "backward"}),
+            improve_candidates=None,
+            max_coarse=500,
+        )
+    finally:
+        np.random.set_state(callers)  # noqa: NPY002
+    for level in multigrid.levels[:-1]:
+        level.A, level.P, level.R = level.A.tocsr(), level.P.tocsr(), level.R.tocsr()
+    return multigrid
 
 
 def _number_corners(
