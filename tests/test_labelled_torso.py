@@ -45,6 +45,16 @@ def test_the_atlas_as_a_label_map_gives_the_atlass_field(coarse_patient, atlas, 
     assert (again.torso.spacing_mm, again.lead_field.source) == (15, own.lead_field.source)
 
 
+def test_finite_differences_repeat_and_leave_numpys_generator_alone(coarse_patient):
+    matrices = []
+    for seed in (1, 2):
+        np.random.seed(seed)  # noqa: NPY002
+        patient = forward.make_patient(coarse_patient.heart, **GRIDDED)
+        matrices.append(patient.lead_field.matrix)
+        assert np.random.random() == np.random.RandomState(seed).random()  # noqa: NPY002
+    np.testing.assert_array_equal(*matrices)
+
+
 def test_lungs_are_found_by_their_place_even_as_holes(coarse_patient, atlas, tmp_path):
     warnings, torso = [], read_labelled_torso(save(atlas, tmp_path / "t.nii", (0, 1, 0, 0, 2)))
     fitted = forward.make_patient(coarse_patient.heart, torso=torso)
@@ -57,6 +67,13 @@ def test_lungs_are_found_by_their_place_even_as_holes(coarse_patient, atlas, tmp
     outline = replace(torso, labels=torso.body.astype(np.uint8))
     assert outline.tissues(fitted.heart, fitted.torso, warnings) is None
     assert "atlas's lungs" in warnings[1]
+
+
+def test_a_torso_may_be_a_pair_of_header_and_voxels(atlas, tmp_path):
+    path = save(atlas, tmp_path / "t.hdr")
+    for name in (path, path.with_suffix(".img")):
+        patient = forward.prepare_patient(torso=name, spacing_mm=3)
+        assert "only the skin" in patient.warnings[-1]
 
 
 @pytest.mark.parametrize(
