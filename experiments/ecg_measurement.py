@@ -3,7 +3,7 @@
     python experiments/ecg_measurement.py DATA_FOLDER
 
 DATA_FOLDER holds ecg/chapman and ecg/ludb, each with WFDB records and a reference.csv. The first,
-third, fifth... records of each table set the thresholds; the others are held out.
+third, fifth... records of each table set the thresholds; the others are the ones reported.
 """
 
 import argparse

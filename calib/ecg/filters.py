@@ -1,4 +1,4 @@
-"""Resampling, and the removal of what the heart did not produce.
+"""Resampling, smoothing, and the removal of what the heart did not produce.
 
 Signals are arrays (lead, time) in mV. After `resample`, a sample is a millisecond.
 """
@@ -9,6 +9,12 @@ from scipy import ndimage
 MAINS_HZ = (50.0, 60.0)
 # A pacing spike and the amplifier's recovery from it.
 SPIKE_BEFORE_MS, SPIKE_AFTER_MS, RECOVERY_MS = 9, 8, 22
+
+
+def is_evenly_spaced(time: np.ndarray) -> bool:
+    """Whether `time` rises, by steps that are each within half of their mean."""
+    step = (time[-1] - time[0]) / (len(time) - 1)
+    return bool(step > 0 and np.abs(np.diff(time) - step).max() <= step / 2)
 
 
 def sample_at(signals: np.ndarray, positions: np.ndarray) -> np.ndarray:

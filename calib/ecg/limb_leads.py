@@ -31,6 +31,7 @@ def limb_mismatch(signals: Mapping[str, np.ndarray], step_ms: float = 2.0) -> fl
 
     Slopes are compared, since each lead may have its own baseline. The median over the steepest
     samples counts, less the noise, so that pacing spikes and calibration pulses do not matter.
+    The readers, which ask before the rate is settled, leave `step_ms` at that of 500 Hz.
     """
     # The difference cancels hum of 50 Hz, and the mean that of 60 Hz.
     lag, width = (max(round(1e3 / hertz / step_ms), 1) for hertz in (50, 60))

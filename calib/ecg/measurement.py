@@ -125,9 +125,9 @@ def _recorded(ecg: xr.DataArray, warnings: list[str]) -> tuple[dict[str, np.ndar
     time = np.asarray(ecg["time"].values, float)
     if len(time) < 10 or abs(time[-1] - time[0]) < 30:
         raise InputError("it is too short to hold a beat. Check that time is in ms.")
-    step_ms = (time[-1] - time[0]) / (len(time) - 1)
-    if not step_ms > 0 or not np.abs(np.diff(time) - step_ms).max() <= step_ms / 2:
+    if not filters.is_evenly_spaced(time):
         raise InputError("its samples are not evenly spaced in time. Resample it.")
+    step_ms = (time[-1] - time[0]) / (len(time) - 1)
     count = int(LONGEST_MS / step_ms) + 1
     if len(time) > count:
         warnings.append(f"Only the first {LONGEST_MS // 1000} s were measured.")

@@ -31,7 +31,8 @@ class Window:
     def samples(self, stated_hz: float | None) -> slice:
         """The window in a file that states this rate. A rate that is unusable is refused later."""
         rate = self.rate_hz or stated_hz
-        if rate is None or not 0 < rate <= RATES_HZ[1]:
+        # A rate from a time column may pass the highest by a rounding error.
+        if rate is None or not 0 < round(rate, 1) <= RATES_HZ[1]:
             rate = RATES_HZ[0]
         first = round(self.start_s * rate)
         return slice(first, first + max(round(WINDOW_S * rate), 2))

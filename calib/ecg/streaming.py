@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy import fft
 
-from calib.ecg.filters import bridge
+from calib.ecg.filters import bridge, is_evenly_spaced
 from forward.errors import InputError
 
 SPAN_S = 2.032
@@ -101,6 +101,8 @@ def filter_ecg(
     ecg, time = ecg.transpose(..., "time"), ecg["time"].values
     if len(time) < 2 or time[-1] <= time[0]:
         raise InputError("The ECG is too short to filter. Give a rhythm strip.")
+    if not is_evenly_spaced(time):
+        raise InputError("The ECG's samples are not evenly spaced in time. Resample it.")
     rate = 1e3 * (len(time) - 1) / float(time[-1] - time[0])
     stream = StreamFilter(design_filter(rate, cutoff_hz=cutoff_hz, mains_hz=mains_hz))
     signals = np.array(ecg.values, float).reshape(-1, len(time))

@@ -112,6 +112,26 @@ def test_bad_text_names_the_file_and_the_cause(tmp_path, text, message):
     assert "Jane" not in str(error.value)
 
 
+def test_rounding_in_the_highest_rate_does_not_shorten_the_window(tmp_path):
+    # The step that these times give is a hair under 0.05 ms.
+    rows = (f"{5000 + index / 20:.2f},{index % 7 / 7},0.5\n" for index in range(8000))
+    ecg = read(tmp_path, f"time_ms,I,II\n{''.join(rows)}")
+    assert ecg.sizes["time"] == 8000
+    assert ecg.attrs["warnings"] == []
+
+
+@pytest.mark.parametrize("minus", ["-", "\u2212"])
+def test_the_devices_axis_keeps_its_sign(tmp_path, minus):
+    ecg = read(tmp_path, f"QRS duration (ms): 96\nQRS axis: {minus}30\n{PLAIN}")
+    assert (ecg.attrs["device_qrs_ms"], ecg.attrs["device_axis_deg"]) == (96, -30)
+
+
+def test_a_window_of_a_dated_table_counts_time_from_the_recordings_start(tmp_path):
+    ecg = read(tmp_path, LAYOUTS["an index of dates"], start=0.05)
+    np.testing.assert_allclose(ecg.time, TIME[25:], atol=1e-6)
+    np.testing.assert_allclose(ecg, ECG[:, 25:], atol=2e-3)
+
+
 def test_absent_leads_are_written_as_empty_cells(tmp_path):
     write_ecg_csv(ECG.drop_sel(lead=["V2", "V6"]), tmp_path / "ecg.csv")
     assert (tmp_path / "ecg.csv").read_text().startswith(f"time_ms,{','.join(LEADS)}\n")

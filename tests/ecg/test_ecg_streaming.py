@@ -46,6 +46,11 @@ def test_a_strip_loses_its_wander_and_hum_and_is_not_delayed():
     assert np.isnan(filtered).sum() == 1
 
 
+def test_a_strip_with_a_stretch_cut_out_is_refused():
+    with pytest.raises(InputError, match="not evenly spaced"):
+        filter_ecg(strip().drop_isel(time=range(1000, 1500)), mains_hz=50)
+
+
 def test_a_stream_keeps_its_channels_and_has_no_gaps():
     stream = StreamFilter(design_filter(250))
     stream(np.zeros((3, 10)))

@@ -66,6 +66,8 @@ def read_table(path: Path, rows: Iterator[list[str]], window: Window) -> Recordi
     recording.device = table_notes.stated_device(notes)
     if time := table.time():
         apply_time(path, *time, recording, window.rate_hz is not None)
+    if table.is_dated():
+        recording.start_ms = None
     return recording
 
 
@@ -114,9 +116,12 @@ class _Table:
             "time s" if ":" in cells[0] else f"{self.labels[self.clock]} {self.below[self.clock]}"
         )
         values = np.array([parse_clock(cell) for cell in cells], float)
-        # A date is not the recording's own clock.
-        dated = re.match(r"\d+[-/.]\d+[-/.]\d+.*:", cells[0])
-        return label, (values - values[0]) % 86_400 if dated else values
+        return label, (values - values[0]) % 86_400 if self.is_dated() else values
+
+    def is_dated(self) -> bool:
+        """Whether the time column holds dates, which are not the recording's own clock."""
+        first = "" if self.clock is None else self.columns[self.clock][0]
+        return bool(re.match(r"\d+[-/.]\d+[-/.]\d+.*:", first))
 
     def rate_hz(self) -> float | None:
         time = self.time()

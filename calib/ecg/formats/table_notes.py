@@ -52,7 +52,8 @@ def stated_device(notes: list[str]) -> Device:
     """The findings in lines such as "qrs duration (ms): 96" and "qrs axis: -30"."""
 
     def value(name: str) -> float | None:
-        found = (re.search(rf"\b{name}[^\d-]{{0,12}}(-?\d+(?:[.,]\d+)?)", note) for note in notes)
+        pattern = rf"\b{name}[^\d\u2212-]{{0,12}}([-\u2212]?\d+(?:[.,]\d+)?)"
+        found = (re.search(pattern, note) for note in notes)
         return next((parse_number(match[1]) for match in found if match), None)
 
     return Device.checked(value(r"qrs[ _]?dur[a-z]*"), value(r"(?:qrs|r)[ _]?axis"))
