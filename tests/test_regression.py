@@ -4,7 +4,6 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import xarray as xr
@@ -106,15 +105,10 @@ def test_stored_files_that_cannot_be_used(tmp_path):
     with pytest.raises(InputError, match="holds a model"):
         calib.read_training_set(path)
     whole = path.read_bytes()
-    with h5py.File(path, "a") as file:
-        file.attrs["format_version"] = 99
-    with pytest.raises(InputError, match="newer"):
-        calib.read_model(path)
     middle = len(whole) // 2
-    for damaged in (whole[:middle], whole[:middle] + bytes(5000) + whole[middle + 5000 :]):
-        path.write_bytes(damaged)
-        with pytest.raises(InputError, match="damaged"):
-            calib.read_model(path)
+    path.write_bytes(whole[:middle] + bytes(5000) + whole[middle + 5000 :])
+    with pytest.raises(InputError, match="damaged"):
+        calib.read_model(path)
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_a_lattice_beat_with_unknown_sites_is_recovered(patient):
     for estimate, true in zip(result.diffusivity_mm2_s.values(), (350, 1800, 2400), strict=True):
         assert estimate.low < true < estimate.high
     assert result.gains == pytest.approx({"limb": 1.5, "chest": 1.5}, rel=0.25)
-    assert len(result.conduction.sites) <= 20
+    assert len(result.conduction.sites) <= 16
     again = forward.simulate(result.patient, result.conduction)
     np.testing.assert_array_equal(again.ecg, result.simulation.ecg)
 
@@ -145,6 +145,10 @@ def test_unusable_maps_and_methods_are_refused(coarse_patient):
             calib.calibrate(heart=coarse_patient, activation_map=replace(good, points_mm=places))
     with pytest.raises(InputError, match="in ms"):
         replace(good, times_ms=good.times_ms / 1000)
+    with pytest.raises(InputError, match="one time for each"):
+        replace(good, times_ms=good.times_ms[:, None])
+    with pytest.raises(InputError, match="seed is -1"):
+        calib.calibrate(heart=coarse_patient, qrs_ms=90, axis_deg=0, seed=-1)
     with pytest.raises(InputError, match="two targets"):
         calib.calibrate(heart=coarse_patient, activation_map=good, qrs_ms=90, axis_deg=0)
     with pytest.raises(InputError, match="no waveform"):

@@ -1,1 +1,1 @@
-"""From QRS duration and axis to diffusivities."""
+"""From an ECG, its QRS duration and axis, or an activation map, to conduction."""

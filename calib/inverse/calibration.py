@@ -40,10 +40,10 @@ class Calibration:
     """A patient's conduction, how sure it is, and the beat that checks it. Made by `calibrate`.
 
     Attributes:
-        status: `ok`, or what the model could not reproduce.
+        status: `ok`, or the first thing that the model could not reproduce.
         method: The method that gave the final estimate.
         diffusivity_mm2_s: An `Estimate` for each of `myo`, `lv` and `rv`.
-        regression: The regressor's own three values, before any refinement; NaN for a map.
+        regression: The regressor's own three values, before any refinement or fit; NaN for a map.
         measured: The `qrs_ms` and `axis_deg` that were the target; NaN for a map.
         simulated: The same, measured on `simulation`.
         lead_correlation: Mean Pearson r of the leads over the measured QRS, if there was an ECG.

@@ -1,4 +1,4 @@
-"""Train the regression, and judge it on hearts that it has not seen."""
+"""Train the regression, and judge it on hearts that it has not seen. No patient is fitted here."""
 
 from collections.abc import Callable
 from typing import Any
@@ -81,7 +81,7 @@ def held_out(
     """(rows, 3) each row's estimate by a copy of `estimator` that never saw the row's fold."""
     if len(folds) - np.bincount(folds).max(initial=0) < _FEWEST_ROWS:
         raise InputError(
-            f"The training set is too small to hold a heart out. Generate at least 2 hearts with "
+            "The training set is too small to hold a heart out. Generate at least 2 hearts with "
             f"{_FEWEST_ROWS} simulations each; a usable model needs thousands."
         )
     estimates = np.empty_like(samples.targets)

@@ -30,11 +30,10 @@ _START = np.arcsin([-0.5, 0.0, 0.0])
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """The best beat of a search, its cost, and how many beats were run."""
+    """The best beat of a search, and how many beats were run."""
 
     simulation: Simulation
     measurement: Measurement
-    cost: float
     beats: int
 
 
@@ -48,8 +47,7 @@ def fit_newuoa(
 ) -> Solution:
     """NEWUOA's estimate. It has no intervals, so it takes the regression's for the same data."""
     best = run_newuoa(patient, qrs_ms, axis_deg, limits, backend)
-    bounds = np.array([prediction.low, prediction.high])
-    return Solution(patient, best.simulation, best.measurement, bounds, best.beats)
+    return Solution(patient, best.simulation, best.measurement, prediction.bounds, best.beats)
 
 
 def run_newuoa(
@@ -61,10 +59,11 @@ def run_newuoa(
 ) -> Optimum:
     """Minimise ΔQRS² + λ Δα², or its first term if there is no axis, within `limits` (2, 3)."""
     preset, beats = patient.preset, 0
-    best: tuple[Simulation, Measurement, float] | None = None
+    best: tuple[Simulation, Measurement] | None = None
+    least = np.inf
 
     def cost(scaled: np.ndarray) -> float:
-        nonlocal best, beats
+        nonlocal best, least, beats
         beats += 1
         values = preset.from_scale(scaled).clip(*limits)
         beat = simulate(patient, Conduction(*values.tolist()), backend=backend)
@@ -77,8 +76,8 @@ def run_newuoa(
         value = (found.qrs_ms - qrs_ms) ** 2
         if axis_deg is not None:
             value += AXIS_WEIGHT * float(wrap(found.axis_deg - axis_deg)) ** 2
-        if best is None or value < best[2]:
-            best = beat, found, value
+        if best is None or value < least:
+            best, least = (beat, found), value
         return value
 
     minimise(cost, preset.to_scale(limits))

@@ -13,6 +13,7 @@ from calib.inverse.catheter.activation_map import ActivationMap
 from calib.inverse.first_guess import check_model, regress
 from calib.inverse.refinement import refine
 from calib.inverse.regression import Model, shipped_model
+from calib.inverse.samples import by_domain
 from calib.inverse.solution import Solution
 from calib.inverse.verdict import judge_ecg, judge_map, lead_correlation
 from calib.training.recipe import DOMAINS
@@ -54,6 +55,8 @@ def calibrate(
         backend: Of the lattice, as for `forward.simulate`.
     """
     check_request(ecg is not None, activation_map is not None, qrs_ms, axis_deg, method)
+    if seed < 0:
+        raise InputError(f"The seed is {seed}. Give 0 or more.")
     patient = heart if isinstance(heart, Patient) else make_patient(heart)
     if activation_map is not None:
         return _from_map(patient, activation_map, backend)
@@ -94,7 +97,7 @@ def calibrate(
         status,
         [*warnings, *faults],
         method=method,
-        regression=dict(zip(DOMAINS, guess.prediction.value.tolist(), strict=True)),
+        regression=by_domain(guess.prediction.value),
         measured=measured,
         lead_correlation=(
             lead_correlation(measured, solution.simulated)

@@ -30,16 +30,12 @@ class Trial:
 
 
 def refine(
-    patient: Patient,
-    prediction: Prediction,
-    qrs_ms: float,
-    backend: Backend,
-    limits: np.ndarray | None = None,
+    patient: Patient, prediction: Prediction, qrs_ms: float, backend: Backend, limits: np.ndarray
 ) -> Solution:
     """The multiple of the regression's estimate that comes closest, with its intervals."""
     trials = meet_duration(patient, prediction.value, qrs_ms, backend, limits)
-    bounds = np.array([prediction.low, prediction.high])
-    return Solution(patient, trials[0].simulation, trials[0].measurement, bounds, len(trials))
+    best = trials[0]
+    return Solution(patient, best.simulation, best.measurement, prediction.bounds, len(trials))
 
 
 def meet_duration(
@@ -65,13 +61,13 @@ def meet_duration(
             break
         tried = np.array([trial.log_scale for trial in trials])
         misses = np.log([trial.measurement.qrs_ms / qrs_ms for trial in trials])
-        log_scale = float(np.clip(next_scale(tried, misses), *bounds))
+        log_scale = float(np.clip(_next_scale(tried, misses), *bounds))
         if np.abs(tried - log_scale).min() < 1e-6:
             break
     return sorted(trials, key=lambda trial: abs(trial.measurement.qrs_ms - qrs_ms))
 
 
-def next_scale(tried: np.ndarray, misses: np.ndarray) -> float:
+def _next_scale(tried: np.ndarray, misses: np.ndarray) -> float:
     """A secant step on log duration against log scale, kept inside a bracket once there is one."""
     order = np.argsort(np.abs(misses))
     best, slope = order[0], _USUAL_SLOPE

@@ -32,6 +32,11 @@ class Prediction:
     low: np.ndarray
     high: np.ndarray
 
+    @property
+    def bounds(self) -> np.ndarray:
+        """(2, 3) `low` and `high`."""
+        return np.array([self.low, self.high])
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:

@@ -23,6 +23,11 @@ class ActivationMap:
     times_ms: np.ndarray
 
     def __post_init__(self) -> None:
+        if np.ndim(self.times_ms) != 1:
+            raise InputError(
+                f"The activation map's times have the shape {np.shape(self.times_ms)}. "
+                "Give a flat array, with one time for each point."
+            )
         count = len(self.times_ms)
         if np.shape(self.points_mm) != (count, 3) or not FEWEST_POINTS <= count <= MOST_POINTS:
             raise InputError(

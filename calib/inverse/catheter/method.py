@@ -14,7 +14,6 @@ from calib.inverse.sites.prior import TYPICAL, Prior
 from calib.inverse.sites.spread import Pacing
 from calib.inverse.sites.uncertainty import mixture
 from calib.inverse.solution import Solution
-from calib.training.recipe import DOMAINS
 from forward.patient import Patient
 from forward.simulation import simulate
 from forward.threads import map_on_threads
@@ -66,7 +65,7 @@ def fit_map(patient: Patient, measured: ActivationMap, backend: Backend) -> Solu
             "offset_ms": first_ms + offset_ms,
         },
         "activation_sd_ms": uncertainty.times_ms,
-        "unconstrained": tuple(np.compress(uncertainty.unconstrained, DOMAINS).tolist()),
+        "unconstrained": uncertainty.unconstrained,
     }
     bounds = uncertainty.bounds(np.array(simulation.conduction.diffusivities), prior.bounds)
     simulated = measure(simulation.ecg, patient.preset.qrs_limits)

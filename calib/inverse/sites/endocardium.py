@@ -46,7 +46,7 @@ class Endocardium:
         first = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
         return np.stack([first, np.cross(normals, first)], axis=1)
 
-    def spread(
+    def scatter(
         self, ventricle: int, taken: np.ndarray, count: int, random: np.random.Generator
     ) -> np.ndarray:
         """(count,) entries of `nodes`, each among the furthest from the others and `taken`."""

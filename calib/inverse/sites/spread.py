@@ -15,7 +15,7 @@ from forward.tissue.eikonal.upwind import linearise, push_forward
 
 @dataclass(frozen=True, eq=False)
 class Pacing:
-    """A `Conduction` as arrays, for k sites.
+    """A `Conduction` as arrays, for k sites. Not the `forward.Pacing` that a protocol gives.
 
     A step or a gradient has 3 + 3k entries: the three log diffusivities, the k onsets, and two
     moves in mm along the endocardium for each site.

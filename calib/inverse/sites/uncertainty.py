@@ -9,6 +9,7 @@ import numpy as np
 from calib.inverse.sites.least_squares import Point
 from calib.inverse.sites.prior import DIFFUSIVITY_DEVIATIONS
 from calib.inverse.sites.spread import Pacing, Spread
+from calib.training.recipe import DOMAINS
 
 _NINETY_PERCENT = 1.645
 # A posterior that keeps this share of the prior's width has learnt little.
@@ -38,9 +39,10 @@ class Uncertainty:
         return np.clip([values / factors, values * factors], *limits)
 
     @property
-    def unconstrained(self) -> np.ndarray:
-        """(3,) whether each diffusivity is about as uncertain as it was before the data."""
-        return self.log_diffusivities > _UNCONSTRAINED * DIFFUSIVITY_DEVIATIONS
+    def unconstrained(self) -> tuple[str, ...]:
+        """The domains whose diffusivity is about as uncertain as it was before the data."""
+        wide = self.log_diffusivities > _UNCONSTRAINED * DIFFUSIVITY_DEVIATIONS
+        return tuple(np.compress(wide, DOMAINS).tolist())
 
 
 def mixture(

@@ -10,7 +10,6 @@ from calib.inverse.solution import Solution
 from calib.inverse.waveform.checking import check_and_correct
 from calib.inverse.waveform.search import member_weights, search
 from calib.inverse.waveform.surrogate import Surrogate
-from calib.training.recipe import DOMAINS
 from forward.patient import Patient
 from forward.tissue.backend import Backend
 from forward.torso.leads import LEADS
@@ -52,21 +51,17 @@ def fit_waveform(
             "shift_mm": best.fit.pose[3:].tolist(),
         },
         "activation_sd_ms": uncertainty.times_ms[surrogate.parent],
-        "unconstrained": tuple(np.compress(uncertainty.unconstrained, DOMAINS).tolist()),
+        "unconstrained": uncertainty.unconstrained,
     }
     bounds = uncertainty.bounds(values, patient.preset.diffusivity_range)
-    warnings = _warnings(absent, gains)
-    if np.isclose(values[:, None], patient.preset.diffusivity_range, rtol=0.03).any():
-        warnings += (
-            "A diffusivity is at the edge of the preset's range. The fit may be using it to make "
-            "up for something else, such as the anatomy.",
-        )
+    at_edge = np.isclose(values[:, None], patient.preset.diffusivity_range, rtol=0.03).any()
+    warnings = _warnings(absent, gains, bool(at_edge))
     return Solution(
         best.patient, best.simulation, best.measurement, bounds, len(checked), extras, warnings
     )
 
 
-def _warnings(absent: list[str], gains: dict[str, float]) -> tuple[str, ...]:
+def _warnings(absent: list[str], gains: dict[str, float], at_edge: bool) -> tuple[str, ...]:
     warnings = []
     if len(absent) == 6:
         warnings.append(
@@ -80,4 +75,9 @@ def _warnings(absent: list[str], gains: dict[str, float]) -> tuple[str, ...]:
         for group, gain in gains.items()
         if not _USUAL_GAINS[0] < gain < _USUAL_GAINS[1]
     ]
+    if at_edge:
+        warnings.append(
+            "A diffusivity is at the edge of the preset's range. The fit may be using it to make "
+            "up for something else, such as the anatomy."
+        )
     return tuple(warnings)

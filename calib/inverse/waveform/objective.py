@@ -1,4 +1,4 @@
-"""The posterior that the fit maximises, and its Gauss-Newton approximation."""
+"""The cost that the fit minimises, which is minus the log posterior, and its derivatives."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property

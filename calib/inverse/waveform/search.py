@@ -110,7 +110,7 @@ def _finish(target: Target, member: tuple[Fit, np.random.Generator]) -> Fit:
     chosen = []
     for side, most in enumerate(MOST_SITES):
         taken = pacing.centres[pacing.ventricles == side]
-        chosen += endocardium.spread(side, taken, most - len(taken), random).tolist()
+        chosen += endocardium.scatter(side, taken, most - len(taken), random).tolist()
     sides = endocardium.ventricles[chosen]
     arrivals = fit.spread.times[surrogate.parent[endocardium.nodes[chosen]]].clip(0, target.qrs_ms)
     more = Pacing(TYPICAL, sides, endocardium.settle(sides, endocardium.points[chosen]), arrivals)

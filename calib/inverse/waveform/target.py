@@ -37,10 +37,10 @@ class Target:
 
     def __init__(self, measured: Measurement, width_ms: float) -> None:
         self.qrs_ms, self.axis_deg = measured.qrs_ms, measured.axis_deg
-        self.time_ms = np.arange(-_BEFORE_MS, self.qrs_ms + _AFTER_MS, _STEP_MS)
+        time_ms = np.arange(-_BEFORE_MS, self.qrs_ms + _AFTER_MS, _STEP_MS)
         self._grid_ms = np.arange(FIRST_BIN_MS, self.qrs_ms + _AFTER_MS + 30)
         self.bins = len(self._grid_ms)
-        self._smoothing = np.exp(-0.5 * ((self.time_ms[:, None] - self._grid_ms) / width_ms) ** 2)
+        self._smoothing = np.exp(-0.5 * ((time_ms[:, None] - self._grid_ms) / width_ms) ** 2)
         self._smoothing /= self._smoothing.sum(axis=1, keepdims=True)
 
         self._names = [name for name in LEADS if name in measured.beat.lead.values]
@@ -51,12 +51,12 @@ class Target:
         if measured.axis_indeterminate:
             self.landmark_deviations[2] = _INDETERMINATE_AXIS_DEG
         self.signals = self.sample(measured)
-        self.inside = (self.time_ms >= 0) & (self.time_ms <= self.qrs_ms)
-        sizes = self.signals[self.inside].std(axis=0)
+        inside = (time_ms >= 0) & (time_ms <= self.qrs_ms)
+        sizes = self.signals[inside].std(axis=0)
         typical = np.array(
             [np.sqrt(np.mean(sizes[self.chest == side] ** 2)) for side in self.chest]
         )
-        weights = np.where(self.inside, 1, _OUTSIDE_WEIGHT)[:, None]
+        weights = np.where(inside, 1, _OUTSIDE_WEIGHT)[:, None]
         weights = weights / np.hypot(sizes, _SMALLEST_LEAD * typical)
         self.weights = weights / np.linalg.norm(weights * self.signals)
 
