@@ -8,7 +8,7 @@ from scipy import ndimage
 from torso_beats import header, row
 
 import forward
-from forward.patient import record
+from forward.other_leads import record
 from forward.torso.blood import blood_distance
 from forward.torso.conductivity import POTSE
 from forward.torso.lead_field import CONDUCTORS

@@ -23,7 +23,7 @@ _CAPTURED_SHARE = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Pacing(Simulation):
+class PacedSimulation(Simulation):
     """A whole protocol. The ECG runs to its end, and `activation_ms` is each node's last.
 
     Attributes:
@@ -41,7 +41,7 @@ def pace(
     tissue: Tissue = "lattice",
     seed: int = 0,
     progress: Advance | None = None,
-) -> Pacing:
+) -> PacedSimulation:
     """Simulate `protocol` on the CPU. `seed` is the state machine's."""
     conduction, field = _with_sites(patient, conduction, protocol), patient.lead_field
     matrix = field.independent_leads()
@@ -61,7 +61,7 @@ def pace(
         )
     elif beats > stimuli:
         warnings.append(f"The wave re-entered: {stimuli} stimuli led to {beats} beats.")
-    return Pacing(conduction, latest, whole.ecg, whole.lv_delay_ms, tuple(warnings), beats)
+    return PacedSimulation(conduction, latest, whole.ecg, whole.lv_delay_ms, tuple(warnings), beats)
 
 
 def frames(

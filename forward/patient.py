@@ -5,22 +5,19 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from forward.anatomy.cohort import make_heart
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.presets import Preset, get_preset
-from forward.tissue.conduction import Conduction, Site
-from forward.tissue.lattice import Lattice
+from forward.tissue.conduction import Site
 from forward.tissue.pacing import durrer_sites, septal_sites
 from forward.torso.atlas import Torso
 from forward.torso.dipole import DipoleSolution, solve_dipoles
 from forward.torso.finite_difference import Progress
 from forward.torso.labelled import LabelledTorso
-from forward.torso.lead_field import CONDUCTORS, LeadField, volume_conductor
-from forward.torso.leads import make_ecg
+from forward.torso.lead_field import CONDUCTORS, LeadField
 from forward.torso.mesh import Mesh
 from forward.torso.placement import place_electrodes
 from forward.torso.registration import place_heart
@@ -142,41 +139,6 @@ def move_heart(
         for site, place in zip(patient.sites, heart.to_patient(places).tolist(), strict=True)
     )
     return replace(patient, heart=heart, lead_field=lead_field, sites=sites, _unmoved=unmoved)
-
-
-def lead_field_at(
-    patient: Patient, electrodes: Mapping[str, ArrayLike], progress: Progress | None = None
-) -> LeadField:
-    """The patient's lead field for any named positions in LPS mm, on the skin or inside it.
-
-    Each is read against the patient's own Wilson terminal.
-    """
-    build = CONDUCTORS[patient.conductor]
-    return build(patient.heart, patient.torso, patient.preset.myocardium, electrodes, progress)
-
-
-def record(patient: Patient, lead_field: LeadField, conduction: Conduction) -> xr.DataArray:
-    """One beat as `lead_field` sees it: (electrode as `lead`, time) in mV, at 1 kHz from 0."""
-    lattice = Lattice(patient.heart, lead_field.matrix, patient.preset.scheme)
-    (beat,) = lattice.run([replace(conduction, sites=tuple(conduction.sites) or patient.sites)])
-    signals = beat.potentials_mv
-    return make_ecg(signals, np.arange(signals.shape[1]), lead_field.electrodes)
-
-
-def potential_map(patient: Patient, transmembrane_mv: ArrayLike, points: ArrayLike) -> np.ndarray:
-    """(..., p) mV against Wilson's terminal at `points` (p, 3) in LPS, by finite differences.
-
-    Each instant of `transmembrane_mv` (..., n) takes one solve, whatever the patient's own
-    conductor. Inside the muscle, the potential is the extracellular one.
-    """
-    instants, points = np.asarray(transmembrane_mv, float), np.asarray(points, float)
-    if instants.shape[-1:] != (patient.heart.nodes,) or not np.isfinite(instants).all():
-        raise InputError(f"Give a finite potential for each of the {patient.heart.nodes:,} nodes.")
-    if points.ndim != 2 or points.shape[1] != 3 or not np.isfinite(points).all():
-        raise InputError("The points are not rows of three numbers. Give x, y and z in LPS mm.")
-    conductor = volume_conductor(patient.heart, patient.torso, patient.preset.myocardium)
-    terminal = place_electrodes(patient.torso).terminal
-    return np.apply_along_axis(conductor.potentials, -1, instants, points, terminal)
 
 
 def _rigid(pose: np.ndarray) -> np.ndarray:

@@ -8,7 +8,8 @@ from scipy.spatial.transform import Rotation
 
 import forward
 from forward import Conduction, InputError
-from forward.patient import assemble_patient, lead_field_at, move_heart, potential_map, record
+from forward.other_leads import lead_field_at, potential_map, record
+from forward.patient import assemble_patient, move_heart
 from forward.torso import coarsening, placement
 from forward.torso.blood import clear_of_blood
 from forward.torso.conductivity import Fibrous
@@ -143,15 +144,19 @@ def test_any_electrodes_agree_between_conductors(coarse_patient, gridded, potent
 
 
 def test_franks_leads_are_orthogonal_and_a_vest_goes_round(coarse_patient):
-    torso = coarse_patient.torso
-    frank = lead_field_at(coarse_patient, placement.frank_electrodes(torso))
+    frank = lead_field_at(coarse_patient, forward.electrode_set(coarse_patient, "frank"))
     vectors = frank_weights(frank.electrodes) @ frank.gradient.mean(axis=1)
     vectors = vectors @ coarse_patient.heart.pose[:3, :3].T
     cosines = np.diag(vectors @ [[1, 0, 0], [0, 0, 1], [0, -1, 0]]) / np.linalg.norm(
         vectors, axis=1
     )
     assert (cosines > 0.9).all()
-    ring = lead_field_at(coarse_patient, placement.vest_electrodes(torso, rows=1, columns=18))
+    x = forward.frank_leads(record(coarse_patient, frank, NORMAL)).sel(lead="X")
+    lead_i = forward.simulate(coarse_patient, NORMAL).ecg.sel(lead="I", time=x.time)
+    assert np.corrcoef(x, lead_i)[0, 1] > 0.9
+    ring = lead_field_at(
+        coarse_patient, forward.electrode_set(coarse_patient, "vest", rows=1, columns=18)
+    )
     sizes = np.ptp(record(coarse_patient, ring, NORMAL).values, axis=1)
     assert len(sizes) == 18 and sizes.argmax() in (1, 2, 3) and sizes.max() > 3 * sizes.min()
 
@@ -177,7 +182,7 @@ def test_selective_downsampling_beats_plain(gridded, potentials):
         return difference(coarse.matrix @ potentials, field.matrix[[7]] @ potentials)
 
     assert error(coarsening.downsample(heart, around, 1, voxels)) < 1e-4
-    selective = [error(coarsening.downsample(heart, field.gradient[[7]], n)) for n in (2, 4)]
+    selective = [error(field.downsampled(heart, n).gradient[[7]]) for n in (2, 4)]
     assert (
         0 < selective[0] < min(selective[1], error(coarsening.downsample(heart, around, 2, voxels)))
     )
@@ -187,8 +192,7 @@ def test_lumping_converges(coarse_patient, potentials):
     heart, field = coarse_patient.heart, coarse_patient.lead_field
     errors = []
     for count in (10, 300, heart.nodes):
-        gradient = coarsening.lump(heart, field.gradient, count)
-        assert len(np.unique(gradient[0], axis=0)) == count
-        lumped = from_gradient(heart, field.electrodes, gradient, field.source)
+        lumped = field.lumped(heart, count)
+        assert len(np.unique(lumped.gradient[0], axis=0)) == count
         errors.append(difference(lumped.matrix @ potentials, field.matrix @ potentials))
     assert errors[0] > errors[1] > errors[2] == 0

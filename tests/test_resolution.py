@@ -15,6 +15,7 @@ import forward
 from calib.cli import resolution, simulate
 from calib.report.bulls_eye import draw_bulls_eye
 from forward.anatomy.heart import Wall
+from forward.anatomy.segments import aha_segments
 from forward.paced import frames
 from forward.resolution.channels import channel_fields
 from forward.torso.conductivity import BODY, Fibrous
@@ -105,7 +106,7 @@ def test_names_combine_as_the_leads_are_defined(coarse_patient):
 
 
 def test_segments_lie_where_their_names_say(heart):
-    segments = forward.aha_segments(heart)
+    segments = aha_segments(heart)
     assert set(segments) == set(range(1, 19))
     assert ((segments == 18) == (heart.wall == Wall.RV_FREE)).all()
     assert (heart.wall[np.isin(segments, (2, 3, 8, 9, 14))] == Wall.SEPTUM).mean() > 0.85

@@ -1,13 +1,15 @@
 """`ecgcalib calibrate`."""
 
 from pathlib import Path
-from typing import Annotated, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
 import calib
-import forward
 from calib.cli import options, output
+
+if TYPE_CHECKING:
+    from forward.tissue.backend import Backend
 
 
 @options.with_patient()
@@ -57,7 +59,7 @@ def run(
                 method=method,
                 seed=seed or 0,
                 model=trained,
-                backend=cast("forward.Backend", backend),
+                backend=cast("Backend", backend),
             )
             if out is not None:
                 result.save(out)

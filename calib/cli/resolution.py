@@ -2,13 +2,17 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
 import calib
 import forward
 from calib.cli import options, output, pacing
+
+if TYPE_CHECKING:
+    from forward.resolution.sensitivity import Candidate
+    from forward.simulation import Tissue
 
 Lines = Iterator[tuple[output.Record, str]]
 
@@ -115,7 +119,7 @@ def run(
                     names,
                     places=places,
                     protocol=protocol,
-                    tissue=cast("forward.Tissue", tissue),
+                    tissue=cast("Tissue", tissue),
                     seed=seed or 0,
                     progress=advance,
                     solves=options.show_solves,
@@ -191,7 +195,7 @@ def _segment_lines(seen: "forward.Sensitivity") -> Lines:
         yield record, f"{number:2} {name:<20} {text}"
 
 
-def _rank_lines(ranking: "tuple[forward.Candidate, ...]") -> Lines:
+def _rank_lines(ranking: "tuple[Candidate, ...]") -> Lines:
     from forward.anatomy.segments import SEGMENTS
 
     for place, each in enumerate(ranking, 1):

@@ -3,13 +3,17 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 from typer import Option
 
 import calib
 import forward
 from calib.cli import options, output, pacing
+
+if TYPE_CHECKING:
+    from forward.simulation import Tissue
+    from forward.tissue.backend import Backend
 
 
 @options.with_patient()
@@ -74,7 +78,7 @@ def run(
 
         if sites := protocol.sites(patient.heart):
             conductions = [replace(conduction, sites=sites) for conduction in conductions]
-        model, seed = cast("forward.Tissue", tissue), seed or 0
+        model, seed = cast("Tissue", tissue), seed or 0
         total = len(conductions) * (protocol.duration_ms if paced else 1)
         with output.progress("Simulating, ms" if paced else "Simulating", total) as advance:
             beats: Iterator[forward.Simulation]
@@ -84,7 +88,7 @@ def run(
                     for each in conductions
                 )
             else:
-                engine = cast("forward.Backend", backend)
+                engine = cast("Backend", backend)
                 beats = forward.sweep(
                     patient,
                     conductions,

@@ -33,6 +33,7 @@ class Features:
 
     qrs_ms: float
     axis_deg: float
+    axis_indeterminate: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -75,6 +76,9 @@ def calibrate(
     check_model(model, patient, warnings)
 
     guess = regress(patient, model, measured.qrs_ms, measured.axis_deg, backend)
+    if measured.axis_indeterminate:
+        by_duration = model.predict(guess.normalised, use_axis=False)
+        guess = replace(guess, prediction=by_duration, axis_used=False)
     if method == "waveform":
         from calib.inverse.waveform.method import fit_waveform
 

@@ -54,8 +54,11 @@ def judge_ecg(
         if axis_miss > _NOTABLE_AXIS_MISS_DEG and not measured.axis_indeterminate:
             faults["axis_out_of_reach"] = missed
     elif not axis_used:
+        cause = (
+            f"An axis of {measured.axis_deg:.0f}° is out of this heart's reach with fixed pacing"
+        )
         faults["axis_out_of_reach"] = (
-            f"An axis of {measured.axis_deg:.0f}° is out of this heart's reach with fixed pacing, "
+            f"{'The axis is indeterminate' if measured.axis_indeterminate else cause}, "
             "so the estimate rests on the duration alone and does not tell the LV from the RV."
         )
     elif axis_miss > _NOTABLE_AXIS_MISS_DEG:

@@ -149,5 +149,7 @@ class Heart:
     def with_fibre_angle(self, degrees: float) -> "Heart":
         """The same heart with fibres from -`degrees` (epicardium) to +`degrees`."""
         turn = degrees - self.fibre_angle_deg
-        fibres = helical_fibres(self.fibres, self.normals, self.transmural, turn)
+        # A mesh's own fibres may leave the wall, and keep that part.
+        across = self.normals * np.sum(self.fibres * self.normals, axis=1, keepdims=True)
+        fibres = across + helical_fibres(self.fibres - across, self.normals, self.transmural, turn)
         return replace(self, fibres=fibres, fibre_angle_deg=degrees)

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.errors import InputError
-from forward.patient import Patient, lead_field_at
+from forward.other_leads import lead_field_at
+from forward.patient import Patient
 from forward.torso.conductivity import BODY
 from forward.torso.finite_difference import Progress
 from forward.torso.lead_field import dipole_parts

@@ -12,6 +12,7 @@ from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.torso.atlas import Torso
 from forward.torso.bem import epicardial_transfer
+from forward.torso.coarsening import downsample, lump
 from forward.torso.conductivity import Fibrous, Myocardium
 from forward.torso.dipole import solve_dipoles
 from forward.torso.finite_difference import Progress, VolumeConductor
@@ -58,6 +59,16 @@ class LeadField:
         gradient, own = dipole_parts(self)
         source = source or own
         return replace(self, matrix=make_sources(heart, source).matrix(gradient), source=source)
+
+    def downsampled(self, heart: Heart, factor: int) -> "LeadField":
+        """The field averaged over the muscle in blocks of `factor`³ nodes (Potse 2018)."""
+        gradient, source = dipole_parts(self)
+        return from_gradient(heart, self.electrodes, downsample(heart, gradient, factor), source)
+
+    def lumped(self, heart: Heart, count: int) -> "LeadField":
+        """The field that sums the sources into `count` regional dipoles (Potse et al. 2009)."""
+        gradient, source = dipole_parts(self)
+        return from_gradient(heart, self.electrodes, lump(heart, gradient, count), source)
 
     def node_signals(self, heart: Heart, potential_mv: np.ndarray) -> np.ndarray:
         """(k, n) mV from each node's dipole at one instant, given `potential_mv` (n,).

@@ -44,7 +44,7 @@ def files(tmp_path_factory):
 
 @pytest.fixture
 def quick(files, tmp_path, monkeypatch):
-    """Work in a folder of those files, with coarse grids and short recipes for any that are asked."""
+    """Work in a folder of those files, with every grid coarse and every recipe short."""
     shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
@@ -184,9 +184,19 @@ def test_the_prose_names_what_exists(page):
     }
     scripts = "".join(path.read_text("utf-8") for path in ROOT.glob("experiments/**/*.py"))
     for flag in re.findall(r"`(?:\w+ )*(--[a-z-]+)", text):
-        assert flag in known or f'"{flag}"' in scripts or flag in "".join(b.text for b in blocks(page))
+        assert (
+            flag in known or f'"{flag}"' in scripts or flag in "".join(b.text for b in blocks(page))
+        )
 
 
 def test_the_python_page_lists_every_public_name():
     listed = set(re.findall(r"`(?:\w+\.)?(\w+)`", prose(ROOT / "docs/python.md")))
     assert {*calib.__all__, *forward.__all__} - listed == set()
+
+
+def test_the_promised_members_exist():
+    rows = re.findall(r"^\| `(\w+)\.(\w+)` \|(.*)", prose(ROOT / "docs/python.md"), re.MULTILINE)
+    assert len(rows) > 10
+    for package, name, members in rows:
+        kind = getattr(sys.modules[package], name)
+        assert set(re.findall(r"`(\w+)`", members)) <= {*dir(kind), *kind.__dataclass_fields__}

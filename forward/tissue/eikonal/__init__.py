@@ -1,1 +1,1 @@
-"""Activation times from the anisotropic eikonal equation (Kalavský 2016)."""
+"""Activation times from the anisotropic eikonal equation (Kaľavský 2016)."""
