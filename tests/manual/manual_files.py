@@ -45,6 +45,9 @@ def write_files(folder):
     meshio.write_points_cells(folder / "skin.stl", skin.vertices, cells, binary=True)
     volume = torso_volume(patient.heart, patient.torso)
     tissues = np.array([0, 1, 2, 4, 5], np.uint8)[volume.tissues[::2, ::2, ::2]]
+    middle = np.array(tissues.shape) // 2
+    tissues[middle[0] :][tissues[middle[0] :] == 2] = 3
+    tissues[middle[0], middle[1] + 15, middle[2] - 20 : middle[2] + 20] = 4  # an aorta
     save(folder / "torso.nii.gz", tissues, volume.affine @ np.diag([2, 2, 2, 1]))
 
     for name, copies in COPIES.items():

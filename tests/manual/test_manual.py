@@ -183,10 +183,8 @@ def test_the_prose_names_what_exists(page):
         for flag in (*option.opts, *option.secondary_opts)
     }
     scripts = "".join(path.read_text("utf-8") for path in ROOT.glob("experiments/**/*.py"))
-    for flag in re.findall(r"`(?:\w+ )*(--[a-z-]+)", text):
-        assert (
-            flag in known or f'"{flag}"' in scripts or flag in "".join(b.text for b in blocks(page))
-        )
+    for flag in set(re.findall(r"`(?:\w+ )*(--[a-z-]+)", text)) - {"--gpus-per-task"}:  # SLURM's
+        assert flag in known or f'"{flag}"' in scripts, flag
 
 
 def test_the_python_page_lists_every_public_name():
