@@ -135,6 +135,13 @@ def find_encoding(content: bytes) -> str:
     return "utf-8"
 
 
+def is_code_page(path: Path) -> bool:
+    """Whether a table's text is not Unicode, so that its letters had to be guessed."""
+    with path.open("rb") as file:
+        head = file.read(_HEAD_BYTES)
+    return not is_workbook(head) and find_encoding(head) == "cp1252"
+
+
 def _find_delimiter(text: str) -> str:
     """The first delimiter that most numbers lie among. Decimal commas mislead `csv.Sniffer`."""
     lines = [line for line in text.split("\n") if line.strip() and not line.startswith("#")]

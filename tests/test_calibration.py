@@ -1,7 +1,9 @@
 """Calibrations by regression, of known truths and of real patients."""
 
 import csv
+import json
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -105,3 +107,16 @@ def test_an_indeterminate_axis_does_not_steer_the_estimate(coarse_patient, monke
     blind = calib.calibrate(heart=coarse_patient, qrs_ms=found.measured.qrs_ms, axis_deg=-130)
     assert found.status == "axis_out_of_reach" and found.regression == blind.regression
     assert any("indeterminate, so the estimate" in warning for warning in found.warnings)
+
+
+def test_a_folder_of_format_1_replays_and_exports(tmp_path):
+    """It is never written again: it stands for the ones that users hold."""
+    folder = Path(__file__).parent / "stored" / "calibration-1"
+    stored = json.loads((folder / "result.json").read_text("utf-8"))
+    patient, conduction = calib.read_calibrated(folder)
+    assert [site.onset_ms for site in conduction.sites] == [s["onset_ms"] for s in stored["sites"]]
+    replayed = calib.measure(forward.simulate(patient, conduction).ecg)
+    assert replayed.qrs_ms == pytest.approx(stored["simulated"]["qrs_ms"], abs=0.5)
+    assert replayed.axis_deg == pytest.approx(stored["simulated"]["axis_deg"], abs=0.5)
+    written = calib.export_calibration(folder, tmp_path)
+    assert {".pts", ".hea", ".gz"} <= {path.suffix for path in written}

@@ -135,3 +135,12 @@ def test_a_workbook_is_read_as_it_shows(tmp_path):
     path.write_bytes(path.read_bytes()[:900])
     with pytest.raises(forward.InputError, match="not a readable xlsx"):
         read_cohort(path)
+
+
+def test_a_guessed_code_page_is_told_and_rs_gaps_are_empty(tmp_path):
+    (tmp_path / "table.csv").write_bytes(
+        "id,heart,qrs,axis\nJosé,NA,90,0\nNA,,90,0".encode("cp1252")
+    )
+    first, second = read_cohort(tmp_path / "table.csv")
+    assert (first.id, first.heart, second.id, second.warnings) == ("José", None, "NA", ())
+    assert "CSV UTF-8" in first.warnings[0]

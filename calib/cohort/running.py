@@ -14,8 +14,6 @@ from calib.inverse.regression import read_model
 from calib.training.cluster import Task, run_tasks
 from forward.presets import get_preset
 
-_UNUSED = "The row has an ECG, so its qrs and axis were not used."
-
 
 def calibrate_cohort(
     table: str | Path,
@@ -55,7 +53,7 @@ def calibrate_cohort(
     begin_overview(out)
 
     records: list[dict[str, Any]] = [
-        {"id": row.id, "error": row.problem, "warnings": []} for row in rows
+        {"id": row.id, "error": row.problem, "warnings": list(row.warnings)} for row in rows
     ]
     usable = [index for index, row in enumerate(rows) if row.problem is None]
     if progress:
@@ -68,8 +66,7 @@ def calibrate_cohort(
                 records[index]["error"] = outcome.error
             else:
                 records[index] = {"id": row.id} | outcome.value
-                if row.ecg and (row.qrs_ms, row.axis_deg) != (None, None):
-                    records[index]["warnings"].append(_UNUSED)
+                records[index]["warnings"] += row.warnings
             if progress:
                 progress(1)
     write_overview(out, rows, records)

@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from forward.errors import InputError
-from forward.tables import heading_key, parse_number, read_rows
+from forward.tables import heading_key, is_code_page, parse_number, read_rows
 
 OWN_FILES = ("index.html", "results.csv")
 """What a cohort's folder holds beside the patients'."""
@@ -19,6 +19,11 @@ _UNSAFE = re.compile(
     r'[\x00-\x1f<>:"/\\|?*%]|^\.|[. ]$|^(?=(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)).', re.IGNORECASE
 )
 _LONGEST_NAME = 200
+_GUESSED = (
+    "The table is not Unicode, so this row was read as Western European text. If its id or paths "
+    "look wrong, save the table as CSV UTF-8 or xlsx."
+)
+_UNUSED = "The row has an ECG, so its qrs and axis were not used."
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,7 @@ class Row:
     qrs_ms: float | None = None
     axis_deg: float | None = None
     problem: str | None = None
+    warnings: tuple[str, ...] = ()
 
     @property
     def folder(self) -> str:
@@ -52,7 +58,7 @@ def read_cohort(path: str | Path) -> list[Row]:
     names = headings[top]
     if twice := [name for name in names if name and names.count(name) > 1]:
         raise InputError(f"{path} has two {twice[0]} columns. Remove one.")
-    rows, taken = [], set()
+    rows, taken, guessed = [], set(), is_code_page(path)
     for number, line in enumerate(lines[top + 1 :], 1):
         cells = {name: cell for name, cell in zip(names, line, strict=False) if name and cell}
         row = Row(cells.get("id", ""))
@@ -66,12 +72,16 @@ def read_cohort(path: str | Path) -> list[Row]:
             row = _parse(cells, path.absolute().parent)
         except InputError as error:
             row = Row(row.id, problem=f"{path.name}, row {number} under the header: {error}")
+        if guessed and not "".join(cells.values()).isascii():
+            row = replace(row, warnings=(_GUESSED, *row.warnings))
         taken.add(key)
         rows.append(row)
     return rows
 
 
 def _parse(cells: dict[str, str], folder: Path) -> Row:
+    # R writes NA for an empty cell.
+    cells = {name: cell for name, cell in cells.items() if cell != "NA" or name == "id"}
     numbers = {name: parse_number(cells[name]) for name in ("qrs", "axis") if name in cells}
     if wrong := [name for name, value in numbers.items() if value is None]:
         raise InputError(f"{wrong[0]} is {cells[wrong[0]]!r}. Give a number, or leave it empty.")
@@ -80,7 +90,8 @@ def _parse(cells: dict[str, str], folder: Path) -> Row:
     ecg, heart, electrodes = (
         _path(cells[name], folder) if name in cells else None for name in _PATHS
     )
-    return Row(cells["id"], ecg, heart, electrodes, numbers.get("qrs"), numbers.get("axis"))
+    row = Row(cells["id"], ecg, heart, electrodes, numbers.get("qrs"), numbers.get("axis"))
+    return replace(row, warnings=(_UNUSED,)) if ecg and numbers else row
 
 
 def _path(text: str, folder: Path) -> Path:
