@@ -21,7 +21,7 @@ BYTES_PER_UPDATE, BYTES_HELD = 4 * (READ + WRITTEN), 4 * (READ + 7)
 
 
 def operations_per_update():
-    """Count the collision's additions, multiplications and divisions by running it."""
+    """Count the arithmetic that every collision does, by running it."""
     counted = []
 
     class Value:
@@ -38,7 +38,8 @@ def operations_per_update():
     for name in [*arithmetic, *(f"r{name}" for name in arithmetic), "lt", "le", "gt", "ge", "and"]:
         setattr(Value, f"__{name}__", operation(name.removeprefix("r")))
     values = [Value()] * 7
-    make_collision(lambda *_: Value())(values, values[:3], values, 0.0, (10, 0.0, 0.35))
+    collide = make_collision(lambda *_: Value(), lambda _: False)
+    collide(values, values[:3], values, 0.0, (10, 0.0, 0.35))
     return sum(name in arithmetic for name in counted)
 
 

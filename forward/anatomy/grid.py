@@ -11,13 +11,14 @@ FACES = np.array([[1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0
 
 def neighbours(voxels: np.ndarray, offsets: np.ndarray = FACES) -> np.ndarray:
     """(offsets, n) index of the node one offset away from each of `voxels` (n, 3), or -1."""
-    inside = voxels - voxels.min(axis=0) + 1
-    shape = inside.max(axis=0) + 2
+    axes = np.ascontiguousarray(voxels.T)  # NumPy reduces along rows many times faster
+    inside = axes - axes.min(axis=1, keepdims=True) + 1
+    shape = inside.max(axis=1) + 2
     strides = np.array([shape[1] * shape[2], shape[2], 1])
-    flat = inside @ strides
+    flat = np.ravel_multi_index(tuple(inside), shape)
     node_at = np.full(shape.prod(), -1, dtype=np.int32)
     node_at[flat] = np.arange(len(voxels))
-    return node_at[flat + (offsets @ strides)[:, None]]
+    return node_at.take(flat + (offsets @ strides)[:, None])
 
 
 def path_graph(voxels: np.ndarray, spacing_mm: float) -> sparse.csr_matrix:

@@ -30,8 +30,11 @@ FOOT = 3e-4
 _GATE_DECAY_PER_MS = math.exp(-1 / TAU_CLOSE)
 
 
-def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
-    """Build the update for any kind of array that has arithmetic, comparisons and `where`."""
+def make_collision(where: Callable[..., Any], possible: Callable[..., Any]) -> Callable[..., Any]:
+    """Build the update for any kind of array that has arithmetic, comparisons and `where`.
+
+    `possible` may say that a condition is false at every node, and so skip what depends on it.
+    """
 
     def collide(arrived: Any, state: Any, coefficients: Any, step: Any, settings: Any) -> Any:
         """Return the seven outgoing populations and the new state.
@@ -45,41 +48,46 @@ def make_collision(where: Callable[..., Any]) -> Callable[..., Any]:
         steps_per_ms, moving_source, gate_floor = settings
         dt = 1 / steps_per_ms
 
-        # Tissue that the wave reached first is refractory and ignores its stimulus.
-        held = (onset <= step) & (onset > step + 0.5 - STIMULUS_MS / dt) & (activation >= onset)
-        sum_x = where(held, 0.25, east + west)
-        sum_y = where(held, 0.25, north + south)
-        sum_z = where(held, 0.25, up + down)
-        v = sum_x + sum_y + sum_z + where(held, 0.25, rest)
+        sum_x, sum_y, sum_z = east + west, north + south, up + down
+        flux_x, flux_y, flux_z = east - west, north - south, up - down
+        if possible(onset < NEVER):
+            # Tissue that the wave reached first is refractory and ignores its stimulus.
+            held = (onset <= step) & (onset > step + 0.5 - STIMULUS_MS / dt) & (activation >= onset)
+            sum_x, flux_x = where(held, 0.25, sum_x), where(held, 0.0, flux_x)
+            sum_y, flux_y = where(held, 0.25, sum_y), where(held, 0.0, flux_y)
+            sum_z, flux_z = where(held, 0.25, sum_z), where(held, 0.0, flux_z)
+            rest = where(held, 0.25, rest)
+            activation = where(held & (activation >= NEVER), step, activation)
+        v = sum_x + sum_y + sum_z + rest
 
-        crossing = where(held, step, step - (v - V_ACTIVATED) / (v - previous))
-        activation = where((v >= V_ACTIVATED) & (activation >= NEVER), crossing, activation)
+        crossed = (v >= V_ACTIVATED) & (activation >= NEVER)
+        if possible(crossed):
+            activation = where(crossed, step - (v - V_ACTIVATED) / (v - previous), activation)
 
         source = v * (gate * v * (1.0 - v) * (dt / TAU_IN) - dt / TAU_OUT)
         gate = gate + where(v < V_GATE, (1.0 - gate) * (dt / TAU_OPEN), gate * closing_rate)
         gate = where(gate > gate_floor, gate, gate_floor)
 
-        gained = 0.25 * (even_rate * v + moving_source * source)
-        sum_x = sum_x * (1.0 - even_rate) + gained
-        sum_y = sum_y * (1.0 - even_rate) + gained
-        sum_z = sum_z * (1.0 - even_rate) + gained
+        # From here on the sums and fluxes are halved, which is each population's share.
+        gained = 0.125 * (even_rate * v + moving_source * source)
+        kept = 0.5 - 0.5 * even_rate
+        sum_x, sum_y, sum_z = sum_x * kept + gained, sum_y * kept + gained, sum_z * kept + gained
+        rest = v + source - 2.0 * (sum_x + sum_y + sum_z)
 
-        flux_x = where(held, 0.0, east - west)
-        flux_y = where(held, 0.0, north - south)
-        flux_z = where(held, 0.0, up - down)
-        along = fibre_x * flux_x + fibre_y * flux_y + fibre_z * flux_z
-        flux_x = flux_x * (1.0 - cross_rate) + along * fibre_x
-        flux_y = flux_y * (1.0 - cross_rate) + along * fibre_y
-        flux_z = flux_z * (1.0 - cross_rate) + along * fibre_z
+        along = 0.5 * (fibre_x * flux_x + fibre_y * flux_y + fibre_z * flux_z)
+        kept = 0.5 - 0.5 * cross_rate
+        flux_x = flux_x * kept + along * fibre_x
+        flux_y = flux_y * kept + along * fibre_y
+        flux_z = flux_z * kept + along * fibre_z
 
         leaving = (
-            0.5 * (sum_x + flux_x),
-            0.5 * (sum_x - flux_x),
-            0.5 * (sum_y + flux_y),
-            0.5 * (sum_y - flux_y),
-            0.5 * (sum_z + flux_z),
-            0.5 * (sum_z - flux_z),
-            v + source - (sum_x + sum_y + sum_z),
+            sum_x + flux_x,
+            sum_x - flux_x,
+            sum_y + flux_y,
+            sum_y - flux_y,
+            sum_z + flux_z,
+            sum_z - flux_z,
+            rest,
         )
         return leaving, (v, gate, activation)
 

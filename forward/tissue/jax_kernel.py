@@ -24,7 +24,7 @@ _TILES_PER_NODE = float(np.linalg.norm(1 / np.array(TILE)))  # along the worst d
 _LANES = np.arange(WIDTH, dtype=np.int32)
 _SEEN = np.array([lanes_seen(face) for face in range(6)], dtype=np.int32)
 
-_collide = make_collision(jnp.where)
+_collide = make_collision(jnp.where, lambda _: True)
 _aged = make_plateau(jnp.where)
 
 

@@ -12,7 +12,7 @@ from numba import njit, prange
 
 from forward.compiling import compiled
 from forward.tissue.collision import FOOT, NEVER, make_collision, make_plateau
-from forward.tissue.lanes import from_bits, load, look, store, to_bits, where
+from forward.tissue.lanes import from_bits, load, look, prefetch, store, to_bits, where
 
 ASLEEP, ACTIVE, RETIRED, PLATEAU = 0, 1, 2, 3
 POTENTIAL, GATE, ACTIVATION = 0, 1, 2
@@ -21,6 +21,7 @@ PARTS = 16
 """The ECG is summed in this many parts, so that it does not depend on the number of threads."""
 
 _LINE_MS = 4
+_BLOCK, _AHEAD = 128, 2  # in tiles
 
 
 class Band(NamedTuple):
@@ -46,7 +47,7 @@ class Band(NamedTuple):
     settle_steps: float  # how long after activation a node is on the plateau
 
 
-_collide = njit(forceinline=True, error_model="numpy")(make_collision(where))
+_collide = njit(forceinline=True, error_model="numpy")(make_collision(where, to_bits))
 _aged = njit(forceinline=True, error_model="numpy")(make_plateau(where))
 
 
@@ -60,13 +61,28 @@ def _arriving(old: np.ndarray, beyond: np.ndarray, links: np.ndarray, tile: int,
 
 @compiled(error_model="numpy")
 def _step(band: Band, first: int, last: int, step: int) -> None:
+    # Back and forth, so that a step starts on the tiles that are still in the cache.
+    blocks = (last - first + _BLOCK - 1) // _BLOCK
+    for number in range(blocks):
+        start = first + _BLOCK * (blocks - 1 - number if step & 1 else number)
+        _update(band, start, min(start + _BLOCK, last), step)
+
+
+@njit(error_model="numpy")
+def _update(band: Band, first: int, last: int, step: int) -> None:
     old, new = band.populations[step & 1], band.populations[1 - (step & 1)]
     state, rates, beyond, links = band.state, band.coefficients, band.beyond, band.links
     active, reached = band.active, band.reached
     settings = (band.steps_per_ms, band.moving_source, band.gate_floor)
     for position in range(first, last):
-        # Back and forth, so that a step starts on the tiles that are still in the cache.
-        tile = active[first + last - 1 - position if step & 1 else position]
+        tile, coming = active[position], active[min(position + _AHEAD, last - 1)]
+        # The active tiles are scattered, so the processor cannot foresee them.
+        for row in range(7):
+            prefetch(old, (coming, row))
+            prefetch(new, (coming, row))
+            prefetch(rates, (coming, row))
+        for row in range(3):
+            prefetch(state, (coming, row))
         arrived = (
             _arriving(old, beyond, links, tile, 1),
             _arriving(old, beyond, links, tile, 0),

@@ -52,10 +52,15 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind, index_kinds = signature.args[:2]
     array = context.make_array(kind)(context, builder, arguments[0])
     parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index_kinds, strict=True)
-    index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
-    index.append(context.get_constant(types.intp, 0))
-    first = cgutils.get_item_pointer(context, builder, kind, array, index)
-    return builder.bitcast(first, _FLOATS.as_pointer())
+    # Counted in whole vectors, so that a tile's rows are constant offsets from one address.
+    row = context.get_constant(types.intp, 0)
+    for (part, part_kind), size in zip(
+        parts, cgutils.unpack_tuple(builder, array.shape), strict=False
+    ):
+        row = builder.add(
+            builder.mul(row, size), context.cast(builder, part, part_kind, types.intp)
+        )
+    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row])
 
 
 def _holds_lanes(array: Any, index: Any) -> bool:
@@ -80,6 +85,22 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
 
     return (types.void(array, index, _lanes), emit) if _holds_lanes(array, index) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring what `load` would read into the cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer = builder.bitcast(
+            _pointer(context, builder, signature, arguments), cgutils.voidptr_t
+        )
+        kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
+        # To be read, into every level, as data.
+        builder.call(function, [pointer, *map(cgutils.int32_t, (0, 3, 1))])
+
+    return (types.void(array, index), emit) if _holds_lanes(array, index) else None
 
 
 @intrinsic

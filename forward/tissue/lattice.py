@@ -62,6 +62,6 @@ class Lattice:
 def _staircase(heart: Heart, fast: np.ndarray) -> np.ndarray:
     """(n,) how many of a node's links along the wall end at a step of the wall or of a layer."""
     other = neighbours(heart.voxels)
-    lost = np.where(other < 0, 1, np.maximum(fast - fast[other], 0))
+    lost = np.where(other < 0, 1, np.maximum(fast - fast.take(other), 0))
     along_wall = 1 - np.repeat(heart.normals.T**2, 2, axis=0)
     return (lost * along_wall).sum(axis=0).astype(np.float32)

@@ -7,7 +7,9 @@ from forward.anatomy.heart import LAYER_MM, Heart
 
 def tissue_shares(heart: Heart) -> np.ndarray:
     """(3, n) the share of each voxel that is myocardium, LV layer and RV layer."""
-    layers = np.clip((LAYER_MM - heart.depth_mm.T) / heart.spacing_mm + 0.5, 0, 1)
+    layers = np.clip(
+        (LAYER_MM - np.ascontiguousarray(heart.depth_mm.T)) / heart.spacing_mm + 0.5, 0, 1
+    )
     layers /= np.maximum(layers.sum(axis=0), 1)
     return np.vstack([np.maximum(1 - layers.sum(axis=0), 0), layers])
 

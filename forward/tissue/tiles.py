@@ -7,7 +7,7 @@ import numpy as np
 
 from forward.anatomy.grid import neighbours
 from forward.tissue.collision import NEVER
-from forward.tissue.lanes import TILE, WIDTH
+from forward.tissue.lanes import TILE, WIDTH, lanes_seen
 
 NO_STATE = (0, 1, -NEVER)
 """Lanes without a node count as activated long ago, so they never hold a tile back."""
@@ -47,24 +47,33 @@ class Tiles:
 
 def make_tiles(voxels: np.ndarray) -> Tiles:
     """Group (n, 3) grid indices into tiles."""
-    corner, within = np.divmod(voxels - voxels.min(axis=0), TILE)
-    keys = np.ravel_multi_index(tuple(corner.T), corner.max(axis=0) + 1)
+    axes = np.ascontiguousarray(voxels.T)
+    corner, within = np.divmod(axes - axes.min(axis=1, keepdims=True), np.array(TILE)[:, None])
+    keys = np.ravel_multi_index(tuple(corner), corner.max(axis=1) + 1)
     _, first, tile = np.unique(keys, return_index=True, return_inverse=True)
-    lane = np.ravel_multi_index(tuple(within.T), TILE)
-
-    def bits(chosen: np.ndarray) -> np.ndarray:
-        sums = [np.bincount(tile, weights=row * (1 << lane)) for row in chosen]
-        return np.stack(sums, axis=1).astype(np.uint16)
-
-    other = neighbours(voxels)
-    beyond = neighbours(corner[first]).T
+    lane = np.ravel_multi_index(tuple(within), TILE)
+    beyond = neighbours(corner[:, first].T).T
     beyond = np.where(beyond < 0, np.arange(len(first))[:, None], beyond)
+
+    held = np.zeros((len(first), WIDTH), dtype=bool)
+    held[tile, lane] = True
+    # A tile that is its own `beyond` has nothing across that face.
+    across = held[beyond] & (beyond != np.arange(len(first))[:, None])[..., None]
+    seen = np.array([lanes_seen(face) for face in range(6)])
+    linked = held[:, None] & np.stack(
+        [np.hstack([held, across[:, face]])[:, seen[face]] for face in range(6)], axis=1
+    )
+
+    def bits(lanes: np.ndarray) -> np.ndarray:
+        packed = np.packbits(lanes, bitorder="little").view("<u2")
+        return packed.astype(np.uint16).reshape(-1, 6)
+
     return Tiles(
         tile=tile,
         lane=lane,
         beyond=np.ascontiguousarray(beyond, dtype=np.int32),
-        links=bits(other >= 0),
-        exits=bits((other >= 0) & (tile[other] != tile)),
+        links=bits(linked),
+        exits=bits(linked & (seen >= WIDTH)),
     )
 
 
