@@ -90,6 +90,7 @@ def ball():
         voxels=np.argwhere(distance < 0),
         points=points[distance < 0],
         nodes=np.count_nonzero(distance < 0),
+        outermost=distance[distance < 0] > -1.5,
         from_patient=lambda vertices: vertices,
     )
     order = np.random.default_rng(0).permutation(900)

@@ -52,7 +52,9 @@ class LeadField:
 
     def independent_leads(self) -> np.ndarray:
         """(8, n) as `matrix`, for the standard leads from which the other four follow."""
-        return lead_weights(self.electrodes)[INDEPENDENT].astype(np.float32) @ self.matrix
+        weights = lead_weights(self.electrodes)[INDEPENDENT].astype(np.float32)
+        # Not by BLAS, whose rounding depends on its threads on some processors.
+        return np.einsum("le,en->ln", weights, self.matrix)
 
     def with_sources(self, heart: Heart, source: Fibrous | None = None) -> "LeadField":
         """The same field with the fibres of `heart`, and optionally another `source` tensor."""
