@@ -98,7 +98,8 @@ def run_command(words):
             assert {"clinical.nc", "activation.js", "__init__.pyi"} <= shipped
             assert "datasets" not in shipped
         case ["make", target]:
-            assert f"make {target}\n" in (ROOT / ".ci/run").read_text(), "CI must run it itself"
+            lines = [line.split() for line in (ROOT / ".ci/run").read_text().splitlines()]
+            assert any(line[:1] == ["make"] and target in line for line in lines), "CI runs it"
         case _:
             pytest.fail(f"Teach this test to run {words}")
 
