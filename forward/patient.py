@@ -11,6 +11,7 @@ from forward.anatomy.cohort import make_heart
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.presets import Preset, get_preset
+from forward.threads import serial_algebra
 from forward.tissue.conduction import Site
 from forward.tissue.pacing import durrer_sites, septal_sites
 from forward.torso.atlas import Torso
@@ -93,6 +94,7 @@ def make_patient(
     return assemble_patient(heart, body, settings, conductor, tuple(warnings), progress)
 
 
+@serial_algebra()
 def assemble_patient(
     heart: Heart,
     torso: Torso,
@@ -112,6 +114,7 @@ def pacing_sites(heart: Heart, preset: Preset) -> tuple[Site, ...]:
     return _PACING[preset.pacing](heart)
 
 
+@serial_algebra()
 def move_heart(
     patient: Patient, pose: np.ndarray | None = None, fibre_angle_deg: float | None = None
 ) -> Patient:

@@ -43,6 +43,15 @@ def limit_threads(threads: int | None) -> Iterator[None]:
         _limit.reset(token)
 
 
+@contextmanager
+def serial_algebra() -> Iterator[None]:
+    """Keep BLAS on one thread, since on some processors its rounding depends on their number."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, user_api="blas"):
+        yield
+
+
 def map_on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """`map` with one item per thread, in order and with few items in memory at a time."""
     threads, items = thread_count(), iter(items)

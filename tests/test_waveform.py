@@ -109,11 +109,12 @@ def searched(coarse_patient):
 
 
 @pytest.mark.slow
-def test_the_search_does_not_depend_on_threads(searched):
-    shared = search(*searched)
+def test_a_fit_does_not_depend_on_threads(coarse_patient):
+    ecg = forward.simulate(coarse_patient, Conduction(500, 900, 3000)).ecg
+    shared = calib.calibrate(ecg, coarse_patient.heart)
     with forward.limit_threads(1):
-        alone = search(*searched)
-    assert [fit.cost for fit in alone] == pytest.approx([fit.cost for fit in shared], abs=1e-6)
+        alone = calib.calibrate(ecg, coarse_patient.heart)
+    assert alone.to_dict() == shared.to_dict()
 
 
 def test_the_costs_gradient_matches_finite_differences(searched):

@@ -23,6 +23,8 @@ from typer.testing import CliRunner
 import calib
 import forward
 from calib.cli.main import app
+from calib.cohort import one_patient
+from calib.training import rows
 from forward import preparation
 
 pytestmark = pytest.mark.slow
@@ -62,6 +64,9 @@ def quick(files, tmp_path, monkeypatch):
         (forward, "read_heart"),
         (forward, "prepare_patient"),
         (preparation, "prepare_patient"),
+        # Imported later, these would keep the coarse function for every other test.
+        (one_patient, "prepare_patient"),
+        (rows, "prepare_patient"),
     ):
         monkeypatch.setattr(module, name, coarse(getattr(module, name)))
     read_recipe = calib.read_recipe
