@@ -1,6 +1,7 @@
 """The one error that users are meant to see."""
 
 from pathlib import Path
+from types import UnionType
 
 
 class InputError(ValueError):
@@ -19,3 +20,9 @@ def existing_file(path: str | Path, what: str) -> Path:
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}. Check the file's permissions.") from None
     return path
+
+
+def check_type(value: object, kind: type | UnionType, name: str, source: str) -> None:
+    """Fail unless the argument `name` is a `kind`; `source` is the function that makes one."""
+    if not isinstance(value, kind):
+        raise InputError(f"`{name}` cannot be a {type(value).__name__}. Get it from {source}.")

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from forward.anatomy.cohort import make_heart
 from forward.anatomy.heart import Heart
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.presets import Preset, get_preset
 from forward.threads import serial_algebra
 from forward.tissue.conduction import Site
@@ -73,6 +73,9 @@ def make_patient(
         torso_spacing_mm: Of the `lead-field` conductor's grid away from the heart.
         progress: Called with the number of its solves that are done, and their total.
     """
+    check_type(heart, Heart | None, "heart", "forward.read_heart")
+    check_type(electrodes, Mapping | None, "electrodes", "forward.read_electrodes")
+    check_type(torso, Mesh | LabelledTorso | None, "torso", "forward.read_torso")
     settings = get_preset(preset)
     conductor = conductor or settings.conductor
     if conductor not in CONDUCTORS:

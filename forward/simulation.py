@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from forward.anatomy.heart import Wall
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.patient import Patient
 from forward.tissue.backend import Backend
 from forward.tissue.conduction import Conduction
@@ -80,6 +80,7 @@ def sweep(
     seed: int = 0,
 ) -> Iterator[Simulation]:
     """`simulate` many beats of one patient in parallel, yielding them in order."""
+    check_type(patient, Patient, "patient", "forward.make_patient")
     heart, field = patient.heart, patient.lead_field
     matrix = field.independent_leads()
     check_tissue(tissue)

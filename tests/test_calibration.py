@@ -120,3 +120,30 @@ def test_a_folder_of_format_1_replays_and_exports(tmp_path):
     assert replayed.axis_deg == pytest.approx(stored["simulated"]["axis_deg"], abs=0.5)
     written = calib.export_calibration(folder, tmp_path)
     assert {".pts", ".hea", ".gz"} <= {path.suffix for path in written}
+
+
+def test_an_argument_of_the_wrong_kind_names_the_function_that_makes_it(coarse_patient):
+    heart, normal = coarse_patient.heart, Conduction(400, 2000, 2000)
+    ecg = forward.simulate(coarse_patient, normal).ecg
+    for call, maker in (
+        (lambda: calib.calibrate(ecg, "heart.nii.gz"), "read_heart"),
+        (lambda: calib.calibrate(heart, ecg), "read_ecg"),
+        (lambda: calib.measure("ecg.csv"), "read_ecg"),
+        (lambda: forward.simulate(heart, normal), "make_patient"),
+        (lambda: forward.make_patient(heart, electrodes="places.csv"), "read_electrodes"),
+        (lambda: forward.make_patient(heart, torso="skin.stl"), "read_torso"),
+    ):
+        with pytest.raises(forward.InputError, match=maker):
+            call()
+
+
+def test_saving_warns_of_an_export_that_it_outdates(coarse_patient, tmp_path, caplog):
+    first, second = (
+        calib.calibrate(heart=coarse_patient, qrs_ms=qrs_ms, axis_deg=40) for qrs_ms in (90, 120)
+    )
+    first.save(tmp_path)
+    exported = calib.export_calibration(tmp_path, formats=["wfdb"])
+    first.save(tmp_path)
+    assert "still has" not in caplog.text
+    second.save(tmp_path)
+    assert "still has export" in caplog.text and all(path.exists() for path in exported)

@@ -55,6 +55,7 @@ def test_bad_rows_stop_nothing_and_ids_stay_text(tmp_path):
     assert {path.name for path in out.parent.iterdir()} == {"out"}
     rows = results(out)
     assert [row["id"] for row in rows[:2]] == ["'=1+1", "../up"]
+    assert (rows[0]["heart"], rows[0]["electrodes"], rows[4]["heart"]) == ("built-in", "atlas", "")
     assert float(rows[1]["c_myo"]) == pytest.approx(
         records[1]["diffusivity_mm2_s"]["myo"]["value"], 1e-5
     )
@@ -144,3 +145,14 @@ def test_a_guessed_code_page_is_told_and_rs_gaps_are_empty(tmp_path):
     first, second = read_cohort(tmp_path / "table.csv")
     assert (first.id, first.heart, second.id, second.warnings) == ("José", None, "NA", ())
     assert "CSV UTF-8" in first.warnings[0]
+
+
+def test_a_file_under_another_heading_is_not_passed_over_in_silence(tmp_path):
+    (path := tmp_path / "table.csv").write_text(
+        "id,ecg,Heart file,electrode,heart rate,heart disease\n"
+        "a,a.xml,a.nii.gz,places/a,71.5,yes\nb,b.xml,,,60,no\n"
+    )
+    first, second = read_cohort(path)
+    heart, electrodes = first.warnings
+    assert "'Heart file'" in heart and "built-in" in heart and "call it electrodes" in electrodes
+    assert not second.warnings

@@ -21,7 +21,7 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Build hearts from label maps or meshes, and say what was found.
+    """Read label maps or meshes, and say what was found.
 
     --out receives anatomy.vti and anatomy.png; with several hearts, in folders numbered from 1.
     """

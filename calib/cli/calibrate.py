@@ -33,7 +33,10 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Estimate a heart's conduction from an ECG, its QRS duration and axis, or a catheter map."""
+    """Estimate a heart's conduction.
+
+    Give an ECG, its QRS duration and axis, or a catheter map.
+    """
     with output.command(threads), output.without_collection():
         with output.working("Calibrating"):
             from calib.inverse.pipeline import check_request

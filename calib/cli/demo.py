@@ -9,7 +9,10 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Calibrate the built-in heart to the real ECG that comes with pydicom."""
+    """Calibrate the built-in heart to a real ECG.
+
+    The ECG is the one that comes with pydicom.
+    """
     from pydicom import examples
 
     calibrate.run(ecg=examples.get_path("waveform"), out=out, json=json, threads=threads, seed=seed)

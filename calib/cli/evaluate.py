@@ -20,7 +20,7 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Measure the regression's error on hearts that it has not seen."""
+    """Measure the regression's error on hearts it has not seen."""
     with output.command(threads):
         table = calib.read_training_set(training_set)
         with output.progress("Holding rows out", int(table.qrs_ms.count())) as advance:

@@ -18,7 +18,7 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Write a calibration as NIfTI images, a WFDB record and an openCARP model."""
+    """Write a calibration as NIfTI, WFDB and openCARP files."""
     with output.command(threads):
         with output.working("Exporting"):
             from calib.export.folder import export_calibration

@@ -66,7 +66,7 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Find the part of the ventricles that gives each electrode most of its signal.
+    """Find the muscle that gives each electrode most of its signal.
 
     By default, the signal is one QRS complex of a normal heart, or of the calibration in --from.
     --out receives the masks and the 12 leads' sensitivity for ParaView, and their figures.

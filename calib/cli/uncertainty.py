@@ -17,7 +17,7 @@ def run(
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Measure how much of each diffusivity a QRS duration and an axis leave open."""
+    """Measure what a QRS duration and an axis leave open."""
     with output.command(threads):
         from calib.inverse.samples import by_domain
 

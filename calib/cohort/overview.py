@@ -32,7 +32,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
         for source in ("measured", "simulated")
         for feature in ("qrs_ms", "axis_deg")
     },
-    **{name: (name,) for name in ("unconstrained", "warnings", "error")},
+    **{name: (name,) for name in ("heart", "electrodes", "unconstrained", "warnings", "error")},
 }
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ORDER = ["poor_fit", "qrs_out_of_reach", "error", "axis_out_of_reach", "ok"]
@@ -55,7 +55,8 @@ def write_overview(out: Path, rows: list[Row], records: list[Record]) -> None:
     """Write both files, each whole or not at all."""
     index, results = (out / name for name in OWN_FILES)
     with replacing(results) as path, path.open("w", encoding="utf-8", newline="") as file:
-        cells = ([_cell(record, keys) for keys in _COLUMNS.values()] for record in records)
+        whole = map(_with_inputs, rows, records)
+        cells = ([_cell(record, keys) for keys in _COLUMNS.values()] for record in whole)
         csv.writer(file).writerows([list(_COLUMNS), *cells])
     ranked = sorted(zip(rows, records, strict=True), key=lambda pair: _doubt(pair[1]))
     counts = Counter(record.get("status", "error") for _, record in ranked)
@@ -80,6 +81,14 @@ def write_overview(out: Path, rows: list[Row], records: list[Record]) -> None:
         path.write_text(page(_TITLE, body), encoding="utf-8")
 
 
+def _with_inputs(row: Row, record: Record) -> Record:
+    """Say whose anatomy was used, but not its paths, which may name the patient."""
+    if "error" in record:
+        return record
+    heart, electrodes = "own" if row.heart else "built-in", "own" if row.electrodes else "atlas"
+    return record | {"heart": heart, "electrodes": electrodes}
+
+
 def _cell(record: Record, keys: tuple[str, ...]) -> str:
     value: Any = record
     for key in keys:
@@ -101,6 +110,7 @@ def _line(row: Row, record: Record) -> str:
         return each("td", [row.id, "error"]) + f'<td colspan="7">{escape(record["error"])}</td>'
     correlation, delay, status = record["lead_correlation"], record["lv_delay_ms"], record["status"]
     notes = [] if status == "ok" else [VERDICTS[status]]
+    notes += [] if row.heart else ["Built-in heart."]
     cells = [
         status,
         "" if correlation is None else f"{correlation:.2f}",

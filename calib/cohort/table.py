@@ -14,6 +14,11 @@ OWN_FILES = ("index.html", "results.csv")
 _PATHS = ("ecg", "heart", "electrodes")
 _HEADINGS = {name: name for name in ("id", *_PATHS, "qrs", "axis")}
 _HEADINGS |= {"qrsms": "qrs", "axisdeg": "axis"}
+# For each optional file: what else its column may be called, and what stands in for it.
+_DEFAULTS = {
+    "heart": ("heart|anatom|seg|mesh|label|mask", "the built-in heart"),
+    "electrodes": ("electrod", "the atlas's electrodes"),
+}
 # What some file system refuses or reads as a path, and the escape character itself.
 _UNSAFE = re.compile(
     r'[\x00-\x1f<>:"/\\|?*%]|^\.|[. ]$|^(?=(?:con|prn|aux|nul|com\d|lpt\d)(?:\.|$)).', re.IGNORECASE
@@ -67,9 +72,9 @@ def read_cohort(path: str | Path) -> list[Row]:
         try:
             if any(line[len(names) :]):
                 raise InputError("it has more cells than the header. Put its paths in quotes.")
-            if not 0 < len(row.folder.encode()) <= _LONGEST_NAME or key in taken:
-                raise InputError("its id is empty, very long or used before. Give it its own.")
+            _check_id(row, key in taken)
             row = _parse(cells, path.absolute().parent)
+            row = replace(row, warnings=(*row.warnings, *_overlooked(row, lines[top], line)))
         except InputError as error:
             row = Row(row.id, problem=f"{path.name}, row {number} under the header: {error}")
         if guessed and not "".join(cells.values()).isascii():
@@ -77,6 +82,27 @@ def read_cohort(path: str | Path) -> list[Row]:
         taken.add(key)
         rows.append(row)
     return rows
+
+
+def _check_id(row: Row, taken: bool) -> None:
+    if not row.id:
+        raise InputError("it has no id. Give it one.")
+    if len(row.folder.encode()) > _LONGEST_NAME:
+        raise InputError("its id is too long for a folder's name. Shorten it.")
+    if taken:
+        raise InputError("its id was used before. Give it its own.")
+
+
+def _overlooked(row: Row, header: list[str], line: list[str]) -> list[str]:
+    """Warnings of files under headings such as `heart_file`, where a default stood in for them."""
+    return [
+        f"The column {heading!r} was ignored, so this row has {default}. To use it, call it {name}."
+        for heading, cell in zip(header, line, strict=False)
+        for name, (words, default) in _DEFAULTS.items()
+        if getattr(row, name) is None
+        and re.search(words, heading_key(heading))
+        and re.search(r"[/\\]\D|\.[A-Za-z]", cell)
+    ]
 
 
 def _parse(cells: dict[str, str], folder: Path) -> Row:

@@ -11,7 +11,7 @@ from calib.ecg import beat_checks, delineation, filters
 from calib.ecg.lead_checks import check_leads
 from calib.ecg.limb_leads import frontal_axis
 from calib.ecg.strip import typical_beat
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.torso.leads import LEADS, make_ecg
 
 LONGEST_MS = 60_000
@@ -62,6 +62,7 @@ def measure(ecg: xr.DataArray, limits: Literal["clinical", "paper"] = "clinical"
     Raises:
         InputError: there is no whole QRS complex, or fewer than two limb leads have a signal.
     """
+    check_type(ecg, xr.DataArray, "ecg", "calib.read_ecg")
     if limits not in ("clinical", "paper"):
         raise InputError(f"There are no QRS limits {limits!r}. Choose 'clinical' or 'paper'.")
     try:

@@ -20,7 +20,7 @@ from calib.inverse.verdict import judge_ecg, judge_map, lead_correlation
 from calib.training.recipe import DOMAINS
 from calib.training.scouts import wrap
 from forward.anatomy.heart import Heart
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.patient import Patient, make_patient
 from forward.tissue.backend import Backend
 
@@ -56,6 +56,7 @@ def calibrate(
         backend: Of the lattice, as for `forward.simulate`.
     """
     check_request(ecg is not None, activation_map is not None, qrs_ms, axis_deg, method)
+    check_type(ecg, xr.DataArray | None, "ecg", "calib.read_ecg")
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give 0 or more.")
     patient = heart if isinstance(heart, Patient) else make_patient(heart)

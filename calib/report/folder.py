@@ -1,6 +1,7 @@
 """The folders that `--out` fills and `--from` replays."""
 
 import json
+import logging
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -22,6 +23,8 @@ from forward.tissue.conduction import Conduction, Site
 
 BEAT_FILES = ("activation.vti", "ecg.csv")
 CALIBRATION_FILES = (*BEAT_FILES, "measured.csv", "patient.nc", "report.html", "result.json")
+# What `export` and `resolution` add to a calibration's folder.
+_DERIVED = ("export", "resolution.vti", "sensitivity.vti")
 
 
 def check_output(folder: Path, names: tuple[str, ...]) -> None:
@@ -52,6 +55,8 @@ def save_calibration(result: Calibration, folder: Path) -> None:
     from calib.report.page import render_page
 
     check_output(folder, CALIBRATION_FILES)
+    text = to_json(result.to_dict(), indent=2) + "\n"
+    _warn_of_outdated(folder, text)
     has_ecg = isinstance(result.measured, Measurement)
     names = [name for name in CALIBRATION_FILES if has_ecg or name != "measured.csv"]
     with ExitStack() as stack:
@@ -64,7 +69,7 @@ def save_calibration(result: Calibration, folder: Path) -> None:
             write_ecg_csv(result.measured.beat, paths["measured.csv"])
         write_patient(result.patient, paths["patient.nc"])
         paths["report.html"].write_text(render_page(result), encoding="utf-8")
-        paths["result.json"].write_text(to_json(result.to_dict(), indent=2) + "\n")
+        paths["result.json"].write_text(text)
         for stale in ("result.json", "measured.csv"):
             (folder / stale).unlink(missing_ok=True)
 
@@ -72,6 +77,8 @@ def save_calibration(result: Calibration, folder: Path) -> None:
 def read_calibrated(folder: str | Path) -> tuple[Patient, Conduction]:
     """The patient and the estimated conduction in a folder that `Calibration.save` wrote."""
     path = Path(folder) / "result.json"
+    if Path(folder).is_file():
+        raise InputError(f"{folder} is a file. Give the folder that calibrate --out wrote.")
     try:
         result = json.loads(path.read_bytes())
         sites = tuple(
@@ -87,6 +94,16 @@ def read_calibrated(folder: str | Path) -> tuple[Patient, Conduction]:
             f"{path} is missing or damaged. Give the folder that calibrate --out wrote."
         ) from None
     return read_patient(path.with_name("patient.nc")), conduction
+
+
+def _warn_of_outdated(folder: Path, new_result: str) -> None:
+    """They may hold a user's further work, so they are not removed."""
+    old, kept = folder / "result.json", [name for name in _DERIVED if (folder / name).exists()]
+    if kept and old.is_file() and old.read_text(errors="replace") != new_result:
+        logging.getLogger("ecgcalib").warning(
+            f"warning: {folder} still has {' and '.join(kept)} from the calibration that this "
+            "one replaces. Run export or resolution again, or remove them."
+        )
 
 
 def _write_activation(

@@ -58,7 +58,7 @@ def read_image(path: str | Path, warnings: list[str]) -> RawImage:
     # The parsers fail on a damaged file with whatever exception they happen to meet.
     except Exception:
         raise InputError(
-            f"{path} is damaged, or is not a label map or mesh that can be read. Save it as "
+            f"{path} is not a label map or mesh that can be read, or is damaged. Save it as "
             "NIfTI, NRRD or MetaImage, or give a VTK, Gmsh, openCARP, PLY, STL or OBJ mesh."
         ) from None
     if not _is_usable(image.affine):

@@ -135,8 +135,10 @@ def _from_walls(image: Segmentation, roles: dict[str, int], warnings: list[str])
         raise InputError(
             {
                 0: "no ventricles were found: the muscle encloses no cavity. Give the walls of "
-                "both ventricles, hollow and without the blood.",
-                1: "no RV was found: the muscle encloses only one cavity. Give both ventricles.",
+                "both ventricles, hollow and without the blood; for a mesh in pieces, "
+                "their folder.",
+                1: "no RV was found: the muscle encloses only one cavity. Give both ventricles; "
+                "for a mesh in pieces, their folder.",
             }.get(
                 count,
                 f"the muscle encloses {count} cavities. Give the two ventricles of one heart, or "

@@ -73,7 +73,8 @@ def _warnings(absent: list[str], gains: dict[str, float], at_edge: bool) -> tupl
     elif absent:
         warnings.append(f"The waveform fit lacks {', '.join(absent)}, and used the other leads.")
     warnings += [
-        f"The {group} leads are {gain:.2g} times the model's size. Check the ECG's units."
+        f"The {group} leads are {gain:.2g} times the model's size. Check the ECG's units and "
+        "electrodes."
         for group, gain in gains.items()
         if not _USUAL_GAINS[0] < gain < _USUAL_GAINS[1]
     ]
