@@ -16,7 +16,7 @@ from forward.torso.conductivity import Fibrous
 from forward.torso.integrals import layer_matrices
 from forward.torso.lead_field import from_gradient, volume_conductor
 from forward.torso.leads import frank_weights, lead_weights
-from forward.torso.sources import fit_tensor
+from forward.torso.sources import fit_tensor, make_sources
 
 NORMAL = Conduction(600, 4000, 4000)
 
@@ -119,13 +119,15 @@ def test_impossible_moves_are_refused(coarse_patient):
 def test_regions_share_the_signal_without_false_sources(coarse_patient, potentials):
     heart, field = coarse_patient.heart, coarse_patient.lead_field
     region, instant = heart.apicobasal < 0.5, potentials[:, 10]
-    each, share = field.node_signals(heart, instant), field.region_matrix(heart, region)
+    dipoles = make_sources(heart, field.source).dipoles(instant)
+    each = np.einsum("knd,nd->kn", field.gradient, dipoles)
+    share = field.region_matrix(heart, region)
     np.testing.assert_allclose(each.sum(axis=1), field.matrix @ instant, atol=1e-4)
     np.testing.assert_allclose(each[:, region].sum(axis=1), share @ instant, atol=1e-4)
     plateau = np.full(heart.nodes, 100.0)
     assert np.abs(share @ plateau).max() < 1e-3 < np.abs(field.matrix @ (plateau * region)).max()
     with pytest.raises(InputError, match="no sources"):
-        replace(field, gradient=None).node_signals(heart, instant)
+        replace(field, gradient=None).region_matrix(heart, region)
 
 
 @pytest.mark.slow

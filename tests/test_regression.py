@@ -13,7 +13,7 @@ import calib
 from calib.inverse.polynomial import fit_polynomial
 from calib.inverse.regression import shipped_model
 from calib.training.recipe import recipe_from
-from calib.training.rows import simulate_rows, training_patient
+from calib.training.rows import simulate_batch, training_patient
 from calib.training.sampling import draw_diffusivities
 from calib.training.scouts import normalise, run_scouts
 from forward import InputError
@@ -67,7 +67,8 @@ def test_a_shipped_model_is_not_stale(name):
     patient = training_patient(recipe, 3)
     rows = published.isel(row=np.flatnonzero(published.heart_index == 3)[5:10])
     expected = np.column_stack([rows.diffusivity, rows.qrs_ms, rows.axis_deg])
-    np.testing.assert_allclose(simulate_rows(recipe, 3, patient, range(5, 10)), expected, atol=0.2)
+    again = [row.values for row in simulate_batch(recipe, 3, patient, range(5, 10))]
+    np.testing.assert_allclose(again, expected, atol=0.2)
     scouts = np.column_stack([stored.scout_qrs_ms[3], stored.scout_axis_deg[3]])
     np.testing.assert_allclose(run_scouts(patient), scouts, atol=0.2)
     xr.testing.assert_allclose(calib.train(published).dataset, stored, rtol=1e-3, atol=1e-2)

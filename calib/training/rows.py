@@ -78,7 +78,7 @@ def simulate_chunk(
     done = [
         row
         for start in range(0, len(rows), BATCH)
-        for row in _batch(recipe, heart, patient, rows[start : start + BATCH])
+        for row in simulate_batch(recipe, heart, patient, rows[start : start + BATCH])
     ]
     chunk = {
         "values": np.array([row.values for row in done]),
@@ -96,12 +96,8 @@ def simulate_chunk(
     return chunk if rows.start else chunk | about
 
 
-def simulate_rows(recipe: Recipe, heart: int, patient: Patient, rows: range) -> np.ndarray:
-    """(rows, 5) the three diffusivities, QRS duration and axis of one batch of a heart's rows."""
-    return np.array([row.values for row in _batch(recipe, heart, patient, rows)])
-
-
-def _batch(recipe: Recipe, heart: int, patient: Patient, rows: range) -> list[Row]:
+def simulate_batch(recipe: Recipe, heart: int, patient: Patient, rows: range) -> list[Row]:
+    """One batch of a heart's rows, which share a variation of the patient."""
     random, variation = np.random.default_rng([recipe.seed, heart, rows.start]), recipe.variation
     try:
         patient = vary_patient(patient, variation, random)

@@ -72,15 +72,6 @@ class LeadField:
         gradient, source = dipole_parts(self)
         return from_gradient(heart, self.electrodes, lump(heart, gradient, count), source)
 
-    def node_signals(self, heart: Heart, potential_mv: np.ndarray) -> np.ndarray:
-        """(k, n) mV from each node's dipole at one instant, given `potential_mv` (n,).
-
-        The sum over a region is that region's share, and over all nodes it is `matrix` times
-        the potential.
-        """
-        gradient, source = dipole_parts(self)
-        return np.einsum("knd,nd->kn", gradient, make_sources(heart, source).dipoles(potential_mv))
-
     def region_matrix(self, heart: Heart, region: np.ndarray) -> np.ndarray:
         """(k, n) as `matrix`, for only the dipoles where the mask `region` (n,) is true.
 
