@@ -22,6 +22,7 @@ from calib.training.scouts import wrap
 from forward.anatomy.heart import Heart
 from forward.errors import InputError, check_type
 from forward.patient import Patient, make_patient
+from forward.threads import serial_algebra
 from forward.tissue.backend import Backend
 
 METHODS = ("auto", "regression", "newuoa", "waveform")
@@ -29,6 +30,7 @@ METHODS = ("auto", "regression", "newuoa", "waveform")
 _QRS_RANGE_MS = (20, 400)
 
 
+@serial_algebra()
 def calibrate(
     ecg: xr.DataArray | None = None,
     heart: Heart | Patient | None = None,

@@ -11,7 +11,6 @@ from calib.inverse.waveform.checking import check_and_correct
 from calib.inverse.waveform.search import member_weights, search
 from calib.inverse.waveform.surrogate import Surrogate
 from forward.patient import Patient
-from forward.threads import serial_algebra
 from forward.tissue.backend import Backend
 from forward.torso.leads import LEADS
 
@@ -26,7 +25,6 @@ _USUAL_GAINS = (0.25, 4.0)
 _surrogate = lru_cache(maxsize=1)(Surrogate)
 
 
-@serial_algebra()
 def fit_waveform(
     patient: Patient, measured: Measurement, guess: np.ndarray, seed: int, backend: Backend
 ) -> Solution:
