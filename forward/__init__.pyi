@@ -1,6 +1,8 @@
 from .anatomy.cohort import make_heart as make_heart
 from .anatomy.heart import Heart as Heart
 from .anatomy.reading import read_heart as read_heart
+from .cells.repolarisation import Repolarisation as Repolarisation
+from .cells.ten_tusscher.model import TenTusscher as TenTusscher
 from .errors import InputError as InputError
 from .other_leads import electrode_set as electrode_set
 from .other_leads import frank_leads as frank_leads

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forward.cells.contract import DEFAULT_CELL, SPAN_MV
+from forward.cells.contract import DEFAULT_CELL, SPAN_MV, CellModel
 from forward.errors import check_type
 from forward.patient import Patient
 from forward.simulation import Simulation, describe_beat, with_sites
@@ -40,7 +40,7 @@ def pace(
     tissue: str = DEFAULT_TISSUE,
     seed: int = 0,
     progress: Advance | None = None,
-    cell: str = DEFAULT_CELL,
+    cell: str | CellModel = DEFAULT_CELL,
 ) -> PacedSimulation:
     """Pace a patient through `protocol` on the CPU, and return the whole strip's ECG.
 
@@ -74,7 +74,7 @@ def frames(
     tissue: str = DEFAULT_TISSUE,
     seed: int = 0,
     progress: Advance | None = None,
-    cell: str = DEFAULT_CELL,
+    cell: str | CellModel = DEFAULT_CELL,
 ) -> Iterator[Frame]:
     """The muscle at 1 ms, 2 ms and so on, to the end of `protocol`."""
     model, conduction = _prepare(patient, conduction, protocol, tissue, seed, cell)
@@ -82,7 +82,12 @@ def frames(
 
 
 def _prepare(
-    patient: Patient, conduction: Conduction, protocol: Protocol, tissue: str, seed: int, cell: str
+    patient: Patient,
+    conduction: Conduction,
+    protocol: Protocol,
+    tissue: str,
+    seed: int,
+    cell: str | CellModel,
 ) -> tuple[TissueModel, Conduction]:
     check_type(patient, Patient, "patient", "forward.make_patient")
     heart = patient.heart

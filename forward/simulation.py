@@ -1,15 +1,15 @@
 """Simulate a patient's beats and their ECGs."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import tee
 
 import numpy as np
 import xarray as xr
 
 from forward.anatomy.heart import Wall
-from forward.cells.contract import DEFAULT_CELL
-from forward.errors import check_type
+from forward.cells.contract import DEFAULT_CELL, CellModel
+from forward.errors import InputError, check_type
 from forward.patient import Patient
 from forward.tissue.beat import Beat
 from forward.tissue.conduction import Conduction
@@ -38,6 +38,8 @@ class Simulation:
             count, to 30 ms after the last activation, or past the T wave of a full beat.
         lv_delay_ms: Mean activation time of the LV free wall less that of the RV free wall.
         warnings: About this beat; the patient has its own.
+        repolarisation_ms: (n,) when each node was back within 10 mV of rest, on the clock of
+            `activation_ms`. None unless it is a full beat.
     """
 
     conduction: Conduction
@@ -45,6 +47,7 @@ class Simulation:
     ecg: xr.DataArray
     lv_delay_ms: float
     warnings: tuple[str, ...]
+    repolarisation_ms: np.ndarray | None = field(default=None, kw_only=True)
 
 
 def simulate(
@@ -55,17 +58,18 @@ def simulate(
     full_beat: bool = False,
     backend: Backend = "auto",
     seed: int = 0,
-    cell: str = DEFAULT_CELL,
+    cell: str | CellModel = DEFAULT_CELL,
 ) -> Simulation:
     """Simulate one beat of a patient, and return its activation times and 12-lead ECG.
 
     Args:
         tissue: The monodomain `lattice`, the `eikonal` model of its front, or the `automaton`,
             a probabilistic state machine.
-        full_beat: Go on through repolarisation, with a transmural gradient of duration.
+        full_beat: Go on through repolarisation, with the conduction's own if it has one.
         backend: `auto` is JAX when there is a GPU, and otherwise `cpu`.
         seed: Of the automaton.
-        cell: The lattice's cell model. A diffusivity gives the same speed with each.
+        cell: The lattice's cell: `mitchell-schaeffer`, `ten-tusscher`, or a `TenTusscher` with
+            scaled currents. A diffusivity gives the same speed with each.
     """
     beats = sweep(
         patient,
@@ -87,7 +91,7 @@ def sweep(
     full_beat: bool = False,
     backend: Backend = "auto",
     seed: int = 0,
-    cell: str = DEFAULT_CELL,
+    cell: str | CellModel = DEFAULT_CELL,
 ) -> Iterator[Simulation]:
     """Simulate one beat for each conduction, in parallel, and yield them in order.
 
@@ -124,6 +128,11 @@ def sweep_variants(
 
 def with_sites(patient: Patient, conduction: Conduction) -> Conduction:
     """`conduction`, paced at the patient's own sites if it has none."""
+    if (own := conduction.repolarisation) and len(own.apd_ms) != patient.heart.nodes:
+        raise InputError(
+            f"The `repolarisation` is of a heart with {len(own.apd_ms):,} nodes, and this one has "
+            f"{patient.heart.nodes:,}. Use the patient that it was fitted on, or leave it out."
+        )
     return replace(conduction, sites=tuple(conduction.sites) or patient.sites)
 
 
@@ -145,4 +154,7 @@ def describe_beat(
     warnings += model.warnings(conduction)
     lv, rv = (activation[activated & (heart.wall == wall)] for wall in (Wall.LV_FREE, Wall.RV_FREE))
     delay = float(lv.mean() - rv.mean()) if len(lv) and len(rv) else np.nan
-    return Simulation(conduction, activation, ecg, delay, tuple(warnings))
+    recovery = beat.repolarisation_ms
+    return Simulation(
+        conduction, activation, ecg, delay, tuple(warnings), repolarisation_ms=recovery
+    )

@@ -24,6 +24,7 @@ def run(
     ] = None,
     method: options.Method = "auto",
     pattern: options.Pattern = "auto",
+    full_beat: options.FitFullBeat = False,
     model: options.Model = None,
     out: options.Out = None,
     described: options.PatientOptions = options.DEFAULT_PATIENT,
@@ -47,7 +48,8 @@ def run(
             from calib.output.folder import check_output
             from calib.output.names import CALIBRATION_FILES
 
-            check_request(ecg is not None, activation_times is not None, qrs, axis, method)
+            has_map = activation_times is not None
+            check_request(ecg is not None, has_map, qrs, axis, method, full_beat)
             if out is not None:
                 check_output(out, CALIBRATION_FILES)
             signals = mapped = None
@@ -70,6 +72,7 @@ def run(
                 seed=seed or 0,
                 model=trained,
                 backend=backend,
+                full_beat=full_beat,
             )
             if out is not None:
                 result.save(out)

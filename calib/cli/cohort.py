@@ -19,6 +19,7 @@ def run(
     out: Annotated[Path, Option(metavar="DIR", help="Gets a folder for each patient.")],
     method: options.Method = "auto",
     pattern: options.Pattern = "auto",
+    full_beat: options.FitFullBeat = False,
     model: options.Model = None,
     pacing: Annotated[
         PacingName | None, Option(help="Also predict this pacing for each patient.")
@@ -48,6 +49,7 @@ def run(
                 beat_at=beat_at,
                 method=method,
                 pattern=pattern,
+                full_beat=full_beat,
                 model=model,
                 pacing=pacing,
                 fusion_ms=fusion,

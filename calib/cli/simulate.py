@@ -107,7 +107,7 @@ def run(
                 record, summary, measured = _describe(patient, beat, first=row == 0)
                 if folders:
                     ecg = measured.beat if measured and not paced else beat.ecg
-                    save_beat(patient.heart, beat.activation_ms, ecg, folders[row])
+                    save_beat(patient.heart, beat, ecg, folders[row])
                 output.emit(record, summary, json)
                 advance(0 if paced else 1)
 
@@ -138,16 +138,22 @@ def _describe(
     warnings = [*(patient.warnings if first else ()), *beat.warnings]
     try:
         measured = calib.measure(beat.ecg, patient.preset.qrs_limits)
+        if beat.repolarisation_ms is None and not isinstance(beat, forward.PacedSimulation):
+            measured = replace(measured, qt_ms=None)
         features = f"QRS {measured.qrs_ms:.0f} ms, axis {measured.axis_deg:.0f}°"
+        features += "" if measured.qt_ms is None else f", QT {measured.qt_ms:.0f} ms"
     except forward.InputError:
         measured, features = None, "no QRS"
         warnings.append("The ECG has no QRS complex that can be measured.")
+    if measured and measured.qt_ms is None and beat.repolarisation_ms is not None:
+        warnings.append("The T wave has no end that can be measured, so there is no QT.")
     record = {
         "c_myo": c.c_myo,
         "c_lv": c.c_lv,
         "c_rv": c.c_rv,
         "qrs_ms": measured and measured.qrs_ms,
         "axis_deg": measured and measured.axis_deg,
+        "qt_ms": measured and measured.qt_ms,
         "activation_ms": last_ms,
         "lv_delay_ms": beat.lv_delay_ms,
         "warnings": warnings,

@@ -37,6 +37,7 @@ class CohortSettings:
     out: Path
     method: str
     pattern: str
+    full_beat: bool
     model: Path | None
     prediction: PacingRequest | None
     seed: int
@@ -75,7 +76,7 @@ def _calibrated(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, Any
         target += [ecg.lead.values.tolist(), ecg.time.values.tolist(), ecg.values.tolist(), notes]
     recipe = [code_digest("forward", "calib"), anatomy.key, settings.method, settings.seed, target]
     beat_at = settings.beat_at if row.beat_at is None and ecg is not None else row.beat_at
-    recipe += [settings.backend, beat_at, settings.pattern]
+    recipe += [settings.backend, beat_at, settings.pattern, settings.full_beat]
     stamp = digest(repr(recipe), [settings.model] if settings.model else [])
     if (kept := _kept(folder, stamp, ecg is not None)) is not None:
         return kept, True
@@ -91,6 +92,7 @@ def _calibrated(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, Any
         model=None if settings.model is None else read_model(settings.model),
         seed=settings.seed,
         backend=settings.backend,
+        full_beat=settings.full_beat and ecg is not None,
     )
     with spelled(settings.spellings):
         result.save(folder)

@@ -54,6 +54,19 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
         for name in OUTCOMES
         for suffix, end in _ENDS.items()
     },
+    **{
+        name: ("repolarisation", name)
+        for name in ("measured_qt_ms", "simulated_qt_ms", "t_correlation")
+    },
+    **{
+        f"{name}{suffix}": (*within, end)
+        for name, within in (
+            ("shortest_apd_ms", ("repolarisation", "apd_ms", "shortest")),
+            ("longest_apd_ms", ("repolarisation", "apd_ms", "longest")),
+            ("paced_qt_ms", ("prediction", "qt_ms")),
+        )
+        for suffix, end in _ENDS.items()
+    },
 }
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ORDER = ("error", *get_args(Status))

@@ -29,6 +29,33 @@ class SegmentTime:
     activation_ms: Estimate
 
 
+@dataclass(frozen=True)
+class RepolarisationFit:
+    """What the T wave says of repolarisation, at the recording's own rate.
+
+    Attributes:
+        measured_qt_ms, simulated_qt_ms: As `measure` finds them; None if it finds no end.
+        t_correlation: Pearson r from the measured QRS's end to the measured T wave's, with all the
+            leads as one vector and without the gains.
+        apd_ms: The `shortest` and the `longest` APD90 in the tissue: its 1st and 99th percentile.
+        gradients_ms: By how much a cell's own APD90 grows from `apex_to_base`, `endo_to_epi`,
+            `back_to_front` and `lv_to_rv`.
+        activation_slope: By how many ms it grows for each ms later that the cell activates.
+        unconstrained: Those five that the T wave told little about.
+        slowing, rr_ms: As in `forward.Repolarisation`.
+    """
+
+    measured_qt_ms: float
+    simulated_qt_ms: float | None
+    t_correlation: float
+    apd_ms: dict[str, Estimate]
+    gradients_ms: dict[str, Estimate]
+    activation_slope: Estimate
+    unconstrained: tuple[str, ...]
+    slowing: float
+    rr_ms: float | None
+
+
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Findings:
     """The optional results of a calibration. Each is None unless the method gives it.
@@ -50,6 +77,9 @@ class Findings:
         gains: What the waveform fit multiplied the simulated `limb` and `chest` leads by.
         pose_correction: Its `rotation_deg`, a rotation vector, and `shift_mm` of the heart, in LPS.
         map_fit: For a map, its `points`, `rms_ms`, `correlation`, and the `offset_ms` of time 0.
+        repolarisation: With `full_beat`, unless the T wave is flat.
+        repolarisation_ms, repolarisation_sd_ms: (n,) when each node of the simulated beat ends its
+            APD90, on the clock of its activation, and the uncertainty of that.
     """
 
     pattern: str | None = None
@@ -65,6 +95,9 @@ class Findings:
     gains: dict[str, float] | None = None
     pose_correction: dict[str, list[float]] | None = None
     map_fit: dict[str, float] | None = None
+    repolarisation: RepolarisationFit | None = None
+    repolarisation_ms: np.ndarray | None = None
+    repolarisation_sd_ms: np.ndarray | None = None
 
 
 def findings_by_name(findings: Findings) -> dict[str, Any]:
@@ -77,7 +110,7 @@ def findings_as_json(findings: Findings) -> dict[str, Any]:
 
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            return float(np.median(value))
+            return float(np.nanmedian(value))
         if is_dataclass(value) and not isinstance(value, type):
             return plain(asdict(value))
         if isinstance(value, dict):

@@ -11,9 +11,9 @@ from calib.inverse.parameters.diffusivities import DEVIATIONS, Diffusivities
 from calib.inverse.surrogate.arrival import Arrival
 from calib.training.recipe import DOMAINS
 
-_NINETY_PERCENT = 1.645
+NINETY_PERCENT = 1.645
 # A posterior that keeps this share of the prior's width has at most halved its variance.
-_UNCONSTRAINED = 0.7
+UNCONSTRAINED = 0.7
 
 
 class Mode(Point, Protocol):
@@ -37,7 +37,7 @@ class Deviations:
 
     def intervals(self, values: np.ndarray, limits: tuple[float, float]) -> np.ndarray:
         """(2, 3) the 90 % intervals about diffusivities `values` (3,), within `limits`."""
-        factors = np.exp(_NINETY_PERCENT * self.log_diffusivities)
+        factors = np.exp(NINETY_PERCENT * self.log_diffusivities)
         return np.clip([values / factors, values * factors], *limits)
 
     @property
@@ -48,7 +48,7 @@ class Deviations:
 
 def unconstrained_domains(after: np.ndarray, before: np.ndarray | float) -> tuple[str, ...]:
     """The domains whose log diffusivity's SD `after` (3,) the data is about what it was before."""
-    return tuple(np.compress(after > _UNCONSTRAINED * before, DOMAINS).tolist())
+    return tuple(np.compress(after > UNCONSTRAINED * before, DOMAINS).tolist())
 
 
 def covariance(mode: Mode) -> np.ndarray:

@@ -54,6 +54,7 @@ def calibrate(
     model: Model | PosteriorModel | None = None,
     seed: int = 0,
     backend: Backend = "auto",
+    full_beat: bool = False,
 ) -> Calibration:
     """Estimate a heart's conduction from an ECG, its QRS duration and axis, or a catheter map.
 
@@ -71,8 +72,11 @@ def calibrate(
         model: From `train`: a regression or a posterior, in place of the shipped one of its kind.
         seed: Of the posterior's simulations and the waveform fit's starts.
         backend: Of the lattice, as for `forward.simulate`.
+        full_beat: For `waveform`: fit repolarisation to the T wave too. The simulated beat is then
+            a whole one, and the estimate of conduction is the same.
     """
-    method = check_request(ecg is not None, activation_map is not None, qrs_ms, axis_deg, method)
+    has_ecg, has_map = ecg is not None, activation_map is not None
+    method = check_request(has_ecg, has_map, qrs_ms, axis_deg, method, full_beat)
     check_type(ecg, xr.DataArray | None, "ecg", "calib.read_ecg")
     if beat_at is not None and ecg is None:
         raise InputError("`beat_at` picks a beat of a recording. Give it with `ecg`.")
@@ -87,16 +91,30 @@ def calibrate(
         wrapped = wrap(axis_deg) if abs(axis_deg) > 180 else axis_deg
         measured = Features(float(qrs_ms), float(wrapped))
     solution = METHODS[method].solve(patient, activation_map or measured, options)
+    if full_beat and isinstance(measured, Measurement):
+        from calib.inverse.t_wave.fitting import with_repolarisation
+
+        solution = with_repolarisation(solution, measured, backend)
     return _result(solution, method, measured, options, beat_at)
 
 
 def check_request(
-    has_ecg: bool, has_map: bool, qrs_ms: float | None, axis_deg: float | None, method: str
+    has_ecg: bool,
+    has_map: bool,
+    qrs_ms: float | None,
+    axis_deg: float | None,
+    method: str,
+    full_beat: bool = False,
 ) -> str:
     """Fail unless there is one usable target and a method that takes it; return that method."""
     if method != "auto" and method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose auto or {' or '.join(METHODS)}.")
     evidence = _evidence(has_ecg, has_map, qrs_ms, axis_deg)
+    if full_beat and (evidence != "ecg" or method not in ("auto", "waveform")):
+        raise InputError(
+            "`full_beat` fits the T wave after the waveform method has fitted the QRS complex. "
+            "Give `ecg` and leave `method` out, or leave `full_beat` out."
+        )
     if method == "auto":
         return next(name for name, each in METHODS.items() if evidence in each.takes)
     if evidence not in (takes := METHODS[method].takes):

@@ -4,6 +4,7 @@ import json
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,13 @@ from calib.ecg.measurement import Measurement
 from calib.ecg.writing import write_ecg_csv
 from calib.inverse.calibration import Calibration
 from calib.inverse.estimate import Estimate
-from calib.inverse.findings import Findings, Origin, SegmentTime
+from calib.inverse.findings import Findings, Origin, RepolarisationFit, SegmentTime
 from calib.output.json_text import to_json
 from calib.output.names import (
     ACTIVATION,
     BEAT_FILES,
     CALIBRATION_FILES,
+    CELL_DURATIONS,
     DERIVED,
     MAPS,
     MEASURED_ECG,
@@ -33,11 +35,18 @@ from calib.output.samples_file import read_samples, write_samples
 from calib.output.vti import SIGNATURE, read_vti, write_vti
 from calib.training.recipe import DOMAINS
 from forward.anatomy.heart import Heart
+from forward.cells.repolarisation import Repolarisation
 from forward.errors import InputError
 from forward.patient import Patient
 from forward.patient_file import read_patient, with_stored_correction, write_patient
+from forward.simulation import Simulation
 from forward.support.writing import check_folder, replacing_files
 from forward.tissue.conduction import Conduction, Site
+
+
+def _estimates(by_name: dict[str, Any]) -> dict[str, Estimate]:
+    return {name: Estimate(**each) for name, each in by_name.items()}
+
 
 # How each of `Findings` comes back from its JSON value.
 _FROM_JSON: dict[str, Callable[[Any], Any]] = {
@@ -47,12 +56,18 @@ _FROM_JSON: dict[str, Callable[[Any], Any]] = {
     "segments": lambda rows: tuple(
         SegmentTime(row["segment"], Estimate(**row["activation_ms"])) for row in rows
     ),
-    "indices": lambda indices: {name: Estimate(**each) for name, each in indices.items()},
+    "indices": _estimates,
     "plausibility": float,
     "unconstrained": tuple,
     "gains": dict,
     "pose_correction": dict,
     "map_fit": dict,
+    "repolarisation": lambda found: RepolarisationFit(
+        **found
+        | {name: _estimates(found[name]) for name in ("apd_ms", "gradients_ms")}
+        | {"activation_slope": Estimate(**found["activation_slope"])}
+        | {"unconstrained": tuple(found["unconstrained"])}
+    ),
 }
 
 
@@ -72,12 +87,13 @@ def check_output(folder: Path, names: tuple[str, ...]) -> None:
         raise InputError(f"{folder} holds a calibration. Choose another place for the beat.")
 
 
-def save_beat(heart: Heart, activation_ms: np.ndarray, ecg: xr.DataArray, folder: Path) -> None:
-    """Write a simulation's activation map and its ECG."""
+def save_beat(heart: Heart, beat: Simulation, ecg: xr.DataArray, folder: Path) -> None:
+    """Write a simulation's maps and an ECG of it."""
     check_output(folder, BEAT_FILES)
+    maps = {} if beat.repolarisation_ms is None else {"repolarisation_ms": beat.repolarisation_ms}
     with replacing_files(folder) as scratch:
         write_ecg_csv(ecg, scratch / SIMULATED_ECG)
-        _write_activation(heart, activation_ms, scratch / ACTIVATION)
+        _write_activation(heart, beat.activation_ms, scratch / ACTIVATION, **maps)
 
 
 def save_calibration(result: Calibration, folder: Path) -> None:
@@ -89,6 +105,8 @@ def save_calibration(result: Calibration, folder: Path) -> None:
     outdated = _outdated(folder, text)
     with replacing_files(folder, outdated=[MEASURED_ECG, SAMPLES], last=RESULT) as scratch:
         maps = {name: values for name in MAPS if (values := getattr(result, name)) is not None}
+        if cells := result.conduction.repolarisation:
+            maps[CELL_DURATIONS] = cells.apd_ms
         times = result.simulation.activation_ms
         _write_activation(result.patient.heart, times, scratch / ACTIVATION, **maps)
         if result.samples is not None:
@@ -115,13 +133,19 @@ def read_calibrated(folder: str | Path) -> tuple[Patient, Conduction]:
         )
         myo, lv, rv = (result["diffusivity_mm2_s"][domain]["value"] for domain in DOMAINS)
         conduction = Conduction(myo, lv, rv, sites)
-        moved = result.get("pose_correction")
+        moved, found = result.get("pose_correction"), result.get("repolarisation")
+        shape = (float(found["slowing"]), found["rr_ms"]) if found else None
         if moved:
             move = np.array([moved["rotation_deg"], moved["shift_mm"]], float).reshape(2, 3)
     patient = read_patient(Path(folder) / PATIENT)
     if moved and patient.corrected_pose is None:
         # Version 0.1.0 kept the correction in the result alone.
         patient = with_stored_correction(patient, patient.heart.moved_pose(*move))
+    if shape:
+        path = Path(folder) / ACTIVATION
+        if (durations := read_vti(patient.heart, path).get(CELL_DURATIONS)) is None:
+            raise InputError(f"{path} lacks the fitted durations. Calibrate and save again.")
+        conduction = replace(conduction, repolarisation=Repolarisation(durations, *shape))
     return patient, conduction
 
 

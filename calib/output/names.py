@@ -16,8 +16,11 @@ ANATOMY_FILES = ("anatomy.vti", "anatomy.png")
 SENSITIVITY_FILES = ("sensitivity.vti", "sensitivity.png")
 REGION_FILES = ("resolution.vti", "resolution.png")
 
-MAPS = ("activation_mean_ms", "activation_sd_ms")
+MAPS = ("activation_mean_ms", "activation_sd_ms", "repolarisation_ms", "repolarisation_sd_ms")
 """The members of `Findings` that `ACTIVATION` holds beside the beat's own `activation_ms`."""
+
+CELL_DURATIONS = "cell_apd_ms"
+"""The field of `ACTIVATION` that holds a fitted `Repolarisation`'s durations."""
 
 DERIVED = (EXPORT, REGION_FILES[0], SENSITIVITY_FILES[0])
 """What is made from a calibration and may lie in its folder."""

@@ -18,18 +18,24 @@ from forward.support.writing import replacing_files
 PREDICTION = "prediction.json"
 PREDICTION_FILES = (ACTIVATION, SIMULATED_ECG, REPORT, PREDICTION)
 
-_MAPS = ("activation_ms", "activation_mean_ms", "activation_sd_ms", "unpaced_mean_ms")
+_MAPS = (
+    "activation_ms",
+    "activation_mean_ms",
+    "activation_sd_ms",
+    "unpaced_mean_ms",
+    "repolarisation_ms",
+)
 
 
 def read_baseline(folder: Path, seed: int) -> Baseline:
     """The `Baseline` of a saved calibration. `seed` serves if its posterior must be worked out."""
-    patient, _ = read_calibrated(folder)
+    patient, conduction = read_calibrated(folder)
     if not (folder / MEASURED_ECG).exists():
         raise InputError(f"{folder} has no {MEASURED_ECG}. {NO_ECG}")
     findings, beat = read_findings(folder, patient.heart), read_ecg(folder / MEASURED_ECG)
     result = json.loads((folder / RESULT).read_bytes())
     if findings.samples is not None:
-        return stored(patient, beat, findings, result.get("status"))
+        return stored(patient, beat, findings, result.get("status"), conduction.repolarisation)
     return worked_out(patient, measure(beat), findings.gains, seed)
 
 
@@ -47,7 +53,7 @@ def save_prediction(result: Prediction, folder: Path) -> None:
     check_prediction_output(folder)
     record = result.to_dict() | {"scan": [row.to_dict() for row in result.scan] or None}
     with replacing_files(folder, last=PREDICTION) as scratch:
-        maps = {name: getattr(result, name) for name in _MAPS}
+        maps = {name: each for name in _MAPS if (each := getattr(result, name)) is not None}
         write_vti(result.baseline.patient.heart, maps, scratch / ACTIVATION)
         write_ecg_csv(result.ecg, scratch / SIMULATED_ECG)
         (scratch / REPORT).write_text(render_prediction(result), encoding="utf-8")

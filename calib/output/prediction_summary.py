@@ -52,9 +52,9 @@ def setting_sentences(result: Prediction) -> list[str]:
 
 
 def outcome_rows(result: Prediction) -> list[tuple[str, ...]]:
-    """A table of the four outcomes, header first."""
+    """A table of the four outcomes and any QT, header first."""
     header: tuple[str, ...] = ("ms (90 %)", "Unpaced", "Paced", "Change")
-    return [header] + [
+    rows = [header] + [
         (
             name,
             with_interval(result.unpaced[key]),
@@ -63,6 +63,10 @@ def outcome_rows(result: Prediction) -> list[tuple[str, ...]]:
         )
         for key, (name, _) in OUTCOME_NAMES.items()
     ]
+    if result.qt_ms and (change := result.qt_change_ms):
+        recorded = f"{result.baseline.qt_ms:.0f}, as recorded"
+        rows.append(("QT", recorded, with_interval(result.qt_ms), with_interval(change, "+z.0f")))
+    return rows
 
 
 def scan_rows(result: Prediction) -> list[tuple[str, ...]]:

@@ -32,6 +32,13 @@ INDEX_NAMES = {
 """Each index's name and definition."""
 
 _NAMES = {"myo": "Myocardium", "lv": "LV layer", "rv": "RV layer"}
+_GRADIENT_NAMES = {
+    "apex_to_base": "From apex to base",
+    "endo_to_epi": "From endocardium to epicardium",
+    "back_to_front": "From back to front",
+    "lv_to_rv": "From LV to RV",
+    "activation_slope": "For each ms of later activation",
+}
 
 
 def summary_text(result: Calibration) -> str:
@@ -49,6 +56,8 @@ def summary_text(result: Calibration) -> str:
     if plausibility := plausibility_sentence(result):
         blocks.append([f"Plausibility: {plausibility}"])
     blocks += [aligned(estimate_rows(result)), list(fit_sentences(result))]
+    if result.repolarisation:
+        blocks += [aligned(repolarisation_rows(result)), repolarisation_sentences(result)]
     return "\n\n".join(map("\n".join, blocks))
 
 
@@ -170,6 +179,33 @@ def fit_sentences(result: Calibration) -> tuple[str, ...]:
         names = ", ".join(_NAMES[domain] for domain in result.unconstrained)
         sentences.append(f"Hardly constrained by the data: {names}.")
     return tuple(sentences)
+
+
+def repolarisation_rows(result: Calibration) -> list[tuple[str, ...]]:
+    """A table of the durations and their gradients, header first; empty if none were fitted."""
+    if (found := result.repolarisation) is None:
+        return []
+    rows: list[tuple[str, ...]] = [("Action potential", "APD90, ms (90 %)", "")]
+    rows += [(end.title(), _with_interval(each, ".0f"), "") for end, each in found.apd_ms.items()]
+    for key, each in (found.gradients_ms | {"activation_slope": found.activation_slope}).items():
+        value = _with_interval(each, "+z.0f" if key in found.gradients_ms else "+z.1f")
+        remark = "left open by the T wave" * (key in found.unconstrained)
+        rows.append((_GRADIENT_NAMES[key], value, remark))
+    return rows
+
+
+def repolarisation_sentences(result: Calibration) -> list[str]:
+    """How well the T wave is reproduced, and how sure its map is; empty if none was fitted."""
+    if (found := result.repolarisation) is None or result.repolarisation_sd_ms is None:
+        return []
+    simulated = "unknown" if found.simulated_qt_ms is None else f"{found.simulated_qt_ms:.0f} ms"
+    rate = "" if found.rr_ms is None else f", at {60_000 / found.rr_ms:.0f} beats a minute"
+    return [
+        f"QT: measured {found.measured_qt_ms:.0f} ms, simulated {simulated}{rate}.",
+        f"T-wave correlation: {found.t_correlation:.2f}.",
+        "The repolarisation time's standard deviation is typically "
+        f"{np.nanmedian(result.repolarisation_sd_ms):.0f} ms.",
+    ]
 
 
 def aligned(rows: list[tuple[str, ...]]) -> list[str]:

@@ -9,6 +9,7 @@ from calib.inverse.calibration import Calibration
 from calib.inverse.findings import Findings
 from calib.inverse.posterior.plausibility import IMPLAUSIBLE
 from calib.inverse.posterior.samples import JointSamples
+from forward.cells.repolarisation import Repolarisation
 from forward.errors import InputError
 from forward.patient import Patient
 from forward.pose_correction import PoseCorrector
@@ -30,6 +31,7 @@ class Baseline:
     Attributes:
         recorded: The median beat (lead, time), as `Measurement.beat`.
         gains: By which the simulated `limb` and `chest` leads match it in size, if they are known.
+        cells, qt_ms: The fitted action potentials and the recorded QT, if the T wave was fitted.
     """
 
     patient: Patient
@@ -38,6 +40,8 @@ class Baseline:
     pattern: str | None = None
     gains: dict[str, float] | None = None
     warnings: tuple[str, ...] = ()
+    cells: Repolarisation | None = None
+    qt_ms: float | None = None
 
 
 def baseline_of(calibration: Calibration, seed: int) -> Baseline:
@@ -47,10 +51,18 @@ def baseline_of(calibration: Calibration, seed: int) -> Baseline:
     patient, status = calibration.patient, calibration.status
     if calibration.samples is None:
         return worked_out(patient, measured, calibration.gains, seed)
-    return stored(patient, measured.beat, calibration, status)
+    return stored(
+        patient, measured.beat, calibration, status, calibration.conduction.repolarisation
+    )
 
 
-def stored(patient: Patient, recorded: xr.DataArray, findings: Findings, status: str) -> Baseline:
+def stored(
+    patient: Patient,
+    recorded: xr.DataArray,
+    findings: Findings,
+    status: str,
+    cells: Repolarisation | None = None,
+) -> Baseline:
     """The `Baseline` of `findings` that have samples, with any reason to doubt them."""
     assert findings.samples is not None
     warnings = []
@@ -60,8 +72,10 @@ def stored(patient: Patient, recorded: xr.DataArray, findings: Findings, status:
         warnings.append(
             "The ECG is unlike those that the model makes, so the intervals may be far too narrow."
         )
+    found = findings.repolarisation
+    known = findings.pattern, findings.gains, tuple(warnings)
     return Baseline(
-        patient, findings.samples, recorded, findings.pattern, findings.gains, tuple(warnings)
+        patient, findings.samples, recorded, *known, cells, found.measured_qt_ms if found else None
     )
 
 

@@ -17,6 +17,7 @@ from calib.prediction.ranking import standings
 from calib.prediction.request import PacingLead, PacingRequest, make_request
 from calib.prediction.result import Prediction
 from calib.prediction.waves import PacedHearts
+from calib.prediction.whole_beat import Repolariser
 from calib.training.prior.coarse import CoarsePatient
 from forward.errors import InputError, check_type
 from forward.support.interrupts import interruptible
@@ -111,6 +112,8 @@ class _Trial:
         self.hearts, self._reader = PacedHearts(coarse, baseline.samples, seed), MapReader(coarse)
         self._unpaced = self._reader.outcomes(own)
         self._unpaced_mean = coarse.refined(own.mean(axis=0))
+        cells = baseline.cells
+        self._repolariser = cells and Repolariser(coarse, cells, baseline.samples, seed)
 
     def prediction(
         self, leads: tuple[PlacedLead, ...], paced_ms: np.ndarray
@@ -122,6 +125,7 @@ class _Trial:
         offsets = (values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-6)
         typical = times[np.linalg.norm(offsets, axis=1).argmin()]
         beat, paced = self._reader.beat(typical), _estimates(values)
+        whole = self._repolariser and self._repolariser.beat(times, typical, beat)
         return Prediction(
             request.pacing,
             leads,
@@ -132,7 +136,7 @@ class _Trial:
             biventricular_ms=paced["biventricular_ms"],
             unpaced=_estimates(self._unpaced),
             change=_estimates(values - self._unpaced),
-            ecg=beat.beat,
+            ecg=whole.ecg if whole else beat.beat,
             axis_deg=beat.axis_deg,
             activation_ms=refined(typical),
             activation_mean_ms=refined(times.mean(axis=0)),
@@ -140,6 +144,8 @@ class _Trial:
             unpaced_mean_ms=self._unpaced_mean,
             baseline=self._baseline,
             warnings=(*self._baseline.warnings, *_failures(leads)),
+            qt_ms=whole.qt_ms if whole else None,
+            repolarisation_ms=whole.repolarisation_ms if whole else None,
         ), values
 
 

@@ -1,6 +1,6 @@
 """The result of a prediction."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +36,9 @@ class Prediction:
         standing: In a scan: the LV lead's `segment`, its `rank`, `best_probability`,
             `behind_best_ms`, and whether it is `tied_with_best`.
         scan: A prediction for each segment, the best first. The other members are the best one's.
+        qt_ms, repolarisation_ms: If the calibration fitted the T wave: QT over the samples, and
+            (n,) when each node of the typical one repolarises. `ecg` then has its T wave. The cells
+            keep their unpaced durations, as in the first paced beats at the recorded rate.
     """
 
     pacing: str | None
@@ -57,6 +60,15 @@ class Prediction:
     warnings: tuple[str, ...]
     standing: Standing | None = None
     scan: tuple["Prediction", ...] = ()
+    qt_ms: Estimate | None = None
+    repolarisation_ms: np.ndarray | None = None
+
+    @property
+    def qt_change_ms(self) -> Estimate | None:
+        """`qt_ms` less the recorded QT."""
+        if self.qt_ms is None or self.baseline.qt_ms is None:
+            return None
+        return Estimate(*(each - self.baseline.qt_ms for each in astuple(self.qt_ms)))
 
     def __repr__(self) -> str:
         qrs = self.qrs_ms
@@ -72,6 +84,8 @@ class Prediction:
             "fusion_ms": self.fusion_ms,
             **{name: asdict(getattr(self, name)) for name in OUTCOMES},
             "axis_deg": self.axis_deg,
+            "qt_ms": self.qt_ms and asdict(self.qt_ms),
+            "qt_change_ms": (change := self.qt_change_ms) and asdict(change),
             "unpaced": {name: asdict(each) for name, each in self.unpaced.items()},
             "change": {name: asdict(each) for name, each in self.change.items()},
             "warnings": list(map(worded, self.warnings)),

@@ -50,14 +50,14 @@ def save_for_peer(patient, beat, path):
     )
 
 
-def run_peer(script, folder, patient, beat):
+def run_peer(script, folder, patient, beat, *arguments):
     """What `script` prints: its `seconds`, and the share of the muscle that it `activated`."""
     one_thread = dict.fromkeys(
         ["NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1"
     )
     with tempfile.TemporaryDirectory() as scratch:
         save_for_peer(patient, beat, saved := Path(scratch) / "heart.npz")
-        command = [peer_python(folder), Path(__file__).with_name(script), saved]
+        command = [peer_python(folder), Path(__file__).with_name(script), saved, *arguments]
         printed = subprocess.check_output(command, env=os.environ | one_thread)
     return json.loads(printed.splitlines()[-1])
 

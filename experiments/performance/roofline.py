@@ -43,7 +43,7 @@ def operations_per_update():
         setattr(Value, f"__{name}__", operation(name.removeprefix("r")))
     values = [Value()] * 7
     collide = make_collision(MitchellSchaeffer, MitchellSchaeffer.step, lambda _: False)
-    collide(values, values[:3], values, 0.0, (10, 0.0, (0.35,)))
+    collide(values, values[:3], values, 0.0, (10, 0.0, (0.35, 1.0)))
     return sum(name in arithmetic for name in counted)
 
 

@@ -3,7 +3,7 @@
 A plane wave with an integer normal is the same on every plane across it, so the 3-D lattice
 reduces exactly to a chain, which runs the inner kernel's collision one node at a time. For each
 diffusivity, this finds the factors on the tensor's two eigenvalues that bring the chain closest
-to the closed-form speed, over many wave and fibre directions. It takes about a minute.
+to the closed-form speed, over many wave and fibre directions. It takes some minutes.
 """
 
 import argparse
@@ -14,11 +14,16 @@ from numba import njit
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from scipy.optimize import minimize
 
-import forward.tissue.lattice.lanes  # noqa: F401  (teaches numba `forward.cells.maths`)
+import forward.cells.compiled_maths  # noqa: F401  (teaches numba `forward.cells.maths`)
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL
 from forward.tissue.conduction import ANISOTROPY
 from forward.tissue.lattice.collision import CELL_PARAMETERS, CELL_VARIABLES, NEVER, make_collision
-from forward.tissue.lattice.relaxation import MAGIC, TABLE_SPACING_MM, diffusivity_gain
+from forward.tissue.lattice.relaxation import (
+    MAGIC,
+    TABLE_SPACING_MM,
+    diffusivity_gain,
+    upstroke_pace,
+)
 from tests.helpers.blocks import closed_form
 
 DIFFUSIVITIES = (100, 140, 200, 280, 400, 600, 1000, 2000, 4000, 8000, 16000)
@@ -66,18 +71,21 @@ def make_chain(cell):
     return speed
 
 
-def speed_error(cell, diffusivity, normal, fibre, factors=(1, 1), finer=1, shorter=1, nodes=40):
+def speed_error(
+    cell, diffusivity, normal, fibre, factors=(1, 1), finer=1, shorter=1, nodes=40, pace=None
+):
     """Against the closed form, on a grid `finer` than the table's and with `shorter` steps."""
     spacing_mm, steps = TABLE_SPACING_MM / finer, round(shorter / cell.time_step_ms)
     # Relaxation times in steps, less one half.
-    time = 4 * diffusivity_gain(type(cell)) * diffusivity / 1000 / steps / spacing_mm**2
+    pace = pace or upstroke_pace(TABLE_SPACING_MM, type(cell))
+    time = 4 * diffusivity_gain(type(cell), pace) * diffusivity / 1000 / steps / spacing_mm**2
     times = (
         time * factors[0],
         ANISOTROPY * time * factors[1],
         3 * MAGIC / time / (1 + 2 * ANISOTROPY),
     )
     along, across, even = (1 / (0.5 + each) for each in times)
-    cells = cell.make_cells(None, 1 / steps, whole_beat=False)
+    cells = cell.slowed(cell.make_cells(None, 1 / steps, whole_beat=False), pace)
     at_rest = np.array([0, NEVER, *cells.state[:, 0]])
     vector = fibre * np.sqrt(max(across - along, 0))
     coefficients = np.array([*vector, across, even, NEVER, *cells.parameters[:, 0]])
@@ -96,8 +104,8 @@ def directions():
             yield normal, np.cos(angle) * ahead + np.sin(angle) * aside / np.linalg.norm(aside)
 
 
-def fit_row(cell, diffusivity):
-    """The two factors, and the worst error that they leave."""
+def fit_row(cell, diffusivity, start):
+    """The two factors, searched from `start`, and the worst error that they leave."""
 
     def errors(factors):
         return np.abs([speed_error(cell, diffusivity, *pair, factors) for pair in directions()])
@@ -106,13 +114,12 @@ def fit_row(cell, diffusivity):
         sizes = errors(factors)
         return sizes.mean() + sizes.max() / 3
 
-    start = np.array([1.05 + 55 / diffusivity, 1 / (1 + 350 / diffusivity)])
     fit = minimize(
         cost,
         start,
         method="Nelder-Mead",
-        bounds=[(0.5, 3), (0.05, 3)],
-        options={"maxfev": 30, "initial_simplex": start + 0.06 * np.eye(3, 2)},
+        bounds=[(0.5, 5), (0.05, 5)],
+        options={"maxfev": 30, "initial_simplex": start * (1 + 0.15 * np.eye(3, 2))},
     )
     return fit.x, errors(fit.x).max()
 
@@ -135,9 +142,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cell", choices=CELL_MODELS, default=DEFAULT_CELL)
     cell = CELL_MODELS[parser.parse_args().cell]()
+    axis = np.array([1, 0, 0])
+    for pace in sorted({1.0, upstroke_pace(TABLE_SPACING_MM, type(cell))}):
+        error = speed_error(cell, 1000, axis, axis, (1, 1), 64, 64, 800, pace)
+        print(f"At a pace of {pace:g}, `speed` and its exponent leave an error of {error:+.1%}")
     print("per_step_ms={:.2f}, per_diffusivity={:.1e}".format(*slopes(cell)))
-    for diffusivity in DIFFUSIVITIES:
-        factors, worst = fit_row(cell, diffusivity)
+    factors = np.ones(2)
+    for diffusivity in reversed(DIFFUSIVITIES):
+        factors, worst = fit_row(cell, diffusivity, factors)
         print(f"{(diffusivity, *factors.round(3).tolist())},  # worst {worst:.1%}", flush=True)
 
 

@@ -6,12 +6,15 @@ Every cell gives its potential as v, which is 0 at rest and 1 at `SPAN_MV` above
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
+from forward.errors import InputError
 from forward.support.registry import Registry
 
 if TYPE_CHECKING:
     import numpy as np
+
+    from forward.cells.repolarisation import Repolarisation
 
 SPAN_MV = 100.0
 """The transmembrane potential in mV is `rest_mv + SPAN_MV * v`."""
@@ -23,6 +26,7 @@ CELL_MODELS: Registry[type[CellModel]] = Registry(
     "cell model",
     {
         "mitchell-schaeffer": "forward.cells.mitchell_schaeffer:MitchellSchaeffer",
+        "ten-tusscher": "forward.cells.ten_tusscher.model:TenTusscher",
     },
 )
 
@@ -53,18 +57,26 @@ class GridCorrection(NamedTuple):
         table: Rows of a diffusivity in mm²/s, and the factors along and across the fibre.
         per_step_ms: The part of each factor that makes up for the time step, per ms of it.
         per_diffusivity: The part that makes up for the flux's relaxation time, per mm²/s.
+        pace: For a front too thin for any factor to mend: the share of its own pace at which the
+            upstroke runs on this grid. It rises to 1 on finer ones.
+        speed_exponent: The cell's speed goes with this power of that pace.
+        slowest: The diffusivity below which the rows only keep a front going, if there is one.
     """
 
     table: tuple[tuple[float, float, float], ...]
     per_step_ms: float
     per_diffusivity: float
+    pace: float = 1.0
+    speed_exponent: float = 0.5
+    slowest: float = 0.0
 
 
+@runtime_checkable
 class CellModel(Protocol):
     """A cell's equations, written once for numba and JAX. A member subclasses this.
 
     `step` and `plateau` see many cells at once. They may use + - * /, comparisons, & and |, and
-    `forward.cells.maths`, but no `if` on a cell's values and no `+=`.
+    `forward.cells.maths`, but no `+=`, and no `if` except on a constant.
 
     Attributes:
         variables, parameters, constants: The names of what `Cells` holds, in its order.
@@ -95,6 +107,15 @@ class CellModel(Protocol):
     def make_cells(self, places: CellPlaces | None, dt: float, whole_beat: bool) -> Cells:
         """Rested cells for steps of `dt` ms: one for each of `places`, or else all alike."""
         ...
+
+    def timed_cells(self, places: CellPlaces, wanted: Repolarisation, dt: float) -> Cells:
+        """The same for a whole beat whose action potentials are the `wanted` ones."""
+        raise InputError(f"{type(self).__name__} cannot follow a `repolarisation`. Leave that out.")
+
+    @staticmethod
+    def slowed(cells: Cells, pace: float) -> Cells:
+        """`cells` with their upstroke at that `pace`, if the `GridCorrection` has one below 1."""
+        return cells
 
     @staticmethod
     def step(v: Any, state: Any, parameters: Any, constants: Any, dt: float) -> tuple[Any, Any]:

@@ -1,6 +1,6 @@
 """Element-wise functions for a cell's equations, on numbers and on NumPy's or JAX's arrays.
 
-`forward.tissue.lattice.lanes` teaches numba the same functions for the CPU kernel's vectors.
+`compiled_maths` teaches numba the same for numbers, and the lattice's `lane_maths` for vectors.
 """
 
 import math

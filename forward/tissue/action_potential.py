@@ -11,9 +11,9 @@ from forward.cells.mitchell_schaeffer import (
     TAU_IN,
     TAU_OUT,
     V_GATE,
+    course,
     time_to_rest_ms,
 )
-from forward.support.compiling import compiled
 from forward.tissue.beat import tail_ms
 
 SAMPLES_PER_MS = 4
@@ -22,8 +22,6 @@ SAMPLES_PER_MS = 4
 LEAD_IN_MS = 8
 """A template starts this long before activation, at the foot of its upstroke."""
 
-# Longer than any beat.
-_LONGEST_MS = 1200
 # Kaľavský 2016 has one. A dozen lie 5 ms of τ_close apart in a whole beat.
 _TEMPLATES = 12
 
@@ -41,18 +39,19 @@ def held_template() -> np.ndarray:
     return _template(TAU_CLOSE, GATE_FLOOR)
 
 
-def make_templates(nodes: int, closing_ms: np.ndarray | None) -> Templates:
+def make_templates(nodes: int, closing_ms: np.ndarray | None, slowing: float = 1.0) -> Templates:
     """Whole action potentials for each τ_close (n,), or with None one held plateau for all."""
     if closing_ms is None:
         return Templates(np.array([held_template()] * 2), np.zeros(nodes, int), np.zeros(nodes))
     steps = np.linspace(closing_ms.min(), closing_ms.max() + 1e-6, _TEMPLATES)
     blend, index = np.modf(np.interp(closing_ms, steps, np.arange(_TEMPLATES)))
-    return Templates(np.array([_template(step, 0.0) for step in steps]), index.astype(int), blend)
+    table = np.array([_template(step, 0.0, slowing) for step in steps])
+    return Templates(table, index.astype(int), blend)
 
 
-def template_tail_ms(closing_ms: np.ndarray | None) -> int:
+def template_tail_ms(closing_ms: np.ndarray | None, slowing: float = 1.0) -> int:
     """How long a beat with the templates for `closing_ms` goes on after its last activation."""
-    return tail_ms(None if closing_ms is None else time_to_rest_ms(closing_ms))
+    return tail_ms(None if closing_ms is None else time_to_rest_ms(closing_ms, slowing))
 
 
 def rested_duration_ms(closing_ms: np.ndarray) -> np.ndarray:
@@ -62,17 +61,10 @@ def rested_duration_ms(closing_ms: np.ndarray) -> np.ndarray:
     return np.interp(row + blend, np.arange(len(table)), last / SAMPLES_PER_MS - LEAD_IN_MS)
 
 
-@compiled()
-def _template(closing_ms: float, gate_floor: float) -> np.ndarray:
+def _template(closing_ms: float, gate_floor: float, slowing: float = 1.0) -> np.ndarray:
     """A plane front's logistic upstroke, times the course of one cell from the plateau on."""
     half_gap = math.sqrt(0.25 - TAU_IN / TAU_OUT)
-    v, gate, dt = 0.5 + half_gap, 1.0, 1 / SAMPLES_PER_MS
-    steepness = v * (3 * half_gap - 0.5) / (2 * TAU_IN)
-    samples = np.empty(_LONGEST_MS * SAMPLES_PER_MS)
-    for sample in range(len(samples)):
-        time = sample * dt - LEAD_IN_MS
-        samples[sample] = v / (1 + math.exp(-steepness * time))
-        if time > 0:
-            v += dt * v * (gate * v * (1 - v) / TAU_IN - 1 / TAU_OUT)
-            gate = max(gate * (1 - dt / closing_ms), gate_floor)
-    return samples
+    steepness = (0.5 + half_gap) * (3 * half_gap - 0.5) / (2 * TAU_IN)
+    plateau = course(float(closing_ms), gate_floor, float(slowing))
+    samples = np.arange(len(plateau)) - LEAD_IN_MS * SAMPLES_PER_MS
+    return plateau[(samples - 1).clip(0)] / (1 + np.exp(-steepness * samples / SAMPLES_PER_MS))

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from forward.errors import InputError
+from forward.cells.repolarisation import Repolarisation
+from forward.errors import InputError, check_type
 
 ANISOTROPY = 0.25
 """ρ in the diffusion tensor c (ρ I + (1 - ρ) a aᵀ), for a fibre a (Rapaka et al., MICCAI 2012)."""
@@ -69,14 +70,17 @@ class Conduction:
         c_myo: Of the working myocardium.
         c_lv, c_rv: Of the fast layers that stand for each ventricle's Purkinje network.
         sites: By default, the pacing of the patient's preset.
+        repolarisation: The action potentials of a whole beat, if not the cell model's usual ones.
     """
 
     c_myo: float
     c_lv: float
     c_rv: float
     sites: tuple[Site, ...] = ()
+    repolarisation: Repolarisation | None = None
 
     def __post_init__(self) -> None:
+        check_type(self.repolarisation, Repolarisation | None, "repolarisation", "calib.calibrate")
         for name in ("c_myo", "c_lv", "c_rv"):
             if not 0 < (value := getattr(self, name)) <= HIGHEST_DIFFUSIVITY:
                 raise InputError(

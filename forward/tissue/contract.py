@@ -8,7 +8,7 @@ from itertools import groupby
 from operator import itemgetter
 from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self, get_args
 
-from forward.cells.contract import CELL_MODELS, DEFAULT_CELL
+from forward.cells.contract import CELL_MODELS, DEFAULT_CELL, CellModel
 from forward.errors import InputError
 from forward.support.registry import Registry
 
@@ -52,7 +52,7 @@ class TissueOptions(NamedTuple):
 
     backend: Backend = "auto"
     whole_beat: bool = False
-    cell: str = DEFAULT_CELL
+    cell: str | CellModel = DEFAULT_CELL
     scheme: Scheme = "corrected"
     seed: int = 0
 
@@ -100,7 +100,8 @@ def make_tissue_model(
     model = TISSUE_MODELS.choose(name)
     able = model.abilities
     check_backend(options.backend)
-    CELL_MODELS.choose(options.cell)
+    if not isinstance(options.cell, CellModel) or isinstance(options.cell, type):
+        CELL_MODELS.choose(str(options.cell))
     if options.backend not in ("auto", *able.backends):
         choices = " or ".join(("auto", *able.backends))
         raise InputError(f"The {name} model has no backend {options.backend!r}. Choose {choices}.")

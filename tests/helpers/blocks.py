@@ -49,7 +49,7 @@ def run(voxels, c, fibre, stimulated, spacing, scheme, cell=None):
     return next(CpuEngine(voxels, np.zeros((1, len(voxels)))).run([problem])).activation_ms
 
 
-def plane_wave_error(c, normal, fibre, spacing=1.5, scheme="corrected", length_mm=48):
+def plane_wave_error(c, normal, fibre, spacing=1.5, scheme="corrected", length_mm=48, cell=None):
     """Relative error in speed, measured on the axis of a wide cylinder, along the wave's ray."""
     ray = 0.25 * normal + 0.75 * (fibre @ normal) * fibre
     voxels, points = grid(0.9 * length_mm, spacing)
@@ -57,19 +57,19 @@ def plane_wave_error(c, normal, fibre, spacing=1.5, scheme="corrected", length_m
     aside = np.linalg.norm(points - np.outer(ahead / (ray @ normal), ray), axis=1)
     keep = (np.abs(ahead) < length_mm / 2) & (aside < 0.6 * length_mm)
     ahead, aside = ahead[keep] / length_mm + 0.5, aside[keep] / length_mm
-    times = run(voxels[keep], c, fibre, ahead < 0.15, spacing, scheme)
+    times = run(voxels[keep], c, fibre, ahead < 0.15, spacing, scheme, cell)
     probe = (aside < 0.08) & (ahead > 0.4) & (ahead < 0.75)
     slowness = np.polyfit(ahead[probe] * length_mm, times[probe], 1)[0]
     return 1 / slowness / closed_form(c, fibre @ normal) - 1
 
 
-def bar_error(c, fibre, spacing, scheme="corrected"):
+def bar_error(c, fibre, spacing, scheme="corrected", cell=None):
     """Relative error in speed along a thin bar on the x axis, which is cheap on any grid."""
     speed = closed_form(c, fibre[0])
     count = int(max(55 * speed / spacing, 30))
     voxels = np.indices((count, 2, 2)).reshape(3, -1).T
     ahead = (voxels[:, 0] + 0.5) / count
-    times = run(voxels, float(c), fibre, ahead < 0.12, spacing, scheme)
+    times = run(voxels, float(c), fibre, ahead < 0.12, spacing, scheme, cell)
     probe = (ahead > 0.45) & (ahead < 0.8)
     return 1 / np.polyfit(ahead[probe] * count * spacing, times[probe], 1)[0] / speed - 1
 

@@ -39,6 +39,7 @@ class Target:
 
     def __init__(self, measured: Measurement, width_ms: float) -> None:
         self.qrs_ms, self.axis_deg = measured.qrs_ms, measured.axis_deg
+        self.qt_ms = measured.qt_ms
         time_ms = np.arange(-_BEFORE_MS, self.qrs_ms + _AFTER_MS, _STEP_MS)
         self._grid_ms = np.arange(FIRST_BIN_MS, self.qrs_ms + _AFTER_MS + 30)
         self.bins = len(self._grid_ms)

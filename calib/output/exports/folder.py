@@ -8,7 +8,7 @@ from calib.ecg.reading import read_ecg
 from calib.output.exports.nifti import write_nifti
 from calib.output.exports.opencarp import region_tags, write_opencarp
 from calib.output.exports.wfdb_record import write_wfdb
-from calib.output.folder import read_calibrated
+from calib.output.folder import read_calibrated, read_findings
 from calib.output.names import ACTIVATION, EXPORT, MAPS, SIMULATED_ECG
 from calib.output.vti import read_vti
 from forward.errors import InputError
@@ -44,12 +44,17 @@ def export_calibration(
         if "nifti" in formats:
             stored = read_vti(heart, folder / ACTIVATION)
             fields = {name: stored[name] for name in ("activation_ms", *MAPS) if name in stored}
+            if "repolarisation_ms" in fields:
+                fields["apd_ms"] = fields["repolarisation_ms"] - fields["activation_ms"]
             fields["regions"] = region_tags(heart)
             write_nifti(heart, {scratch / f"{key}.nii.gz": fields[key] for key in fields})
         if "wfdb" in formats:
             write_wfdb(read_ecg(folder / SIMULATED_ECG), scratch)
         if "opencarp" in formats:
-            write_opencarp(heart, conduction, scratch)
+            found = (
+                read_findings(folder, heart).repolarisation if conduction.repolarisation else None
+            )
+            write_opencarp(heart, conduction, scratch, found and found.measured_qt_ms)
         names = sorted(path.name for path in scratch.iterdir())
         for name in (*names, _LIST):
             if (out / name).exists() and name not in earlier:

@@ -23,10 +23,13 @@ def region_tags(heart: Heart) -> np.ndarray:
     return (1 + heart.domains + SCAR_TAGS * np.less(heart.diffusivity_scale, 1)).astype(np.uint8)
 
 
-def write_opencarp(heart: Heart, conduction: Conduction, folder: Path) -> None:
+def write_opencarp(
+    heart: Heart, conduction: Conduction, folder: Path, qt_ms: float | None = None
+) -> None:
     """Write `heart.pts`, `.elem` and `.lon`, a `site_N.vtx` for each site, and `targets.json`.
 
-    Each node's voxel becomes six tetrahedra. Positions are LPS, in µm.
+    Each node's voxel becomes six tetrahedra. Positions are LPS, in µm. With a fitted
+    repolarisation, `cell_apd.dat` has each vertex's APD90 in ms, and the targets its `qt_ms`.
     """
     shape = np.array(heart.level_set.shape) + 1
     corners = np.moveaxis(heart.voxels[:, None, None] + _kuhn_tetrahedra(), -1, 0)
@@ -55,7 +58,13 @@ def write_opencarp(heart: Heart, conduction: Conduction, folder: Path) -> None:
         }
         sites.append({"file": name, **described, "onset_ms": site.onset_ms})
     regions = [_region(heart, conduction, tags, tag) for tag in np.unique(tags).tolist()]
-    targets = to_json({"regions": regions, "sites": sites}, indent=2)
+    recovery = None
+    if fitted := conduction.repolarisation:
+        vertices = cells.ravel()
+        durations = np.bincount(vertices, np.repeat(fitted.apd_ms, 24)) / np.bincount(vertices)
+        np.savetxt(folder / "cell_apd.dat", durations, "%.1f")
+        recovery = {"file": "cell_apd.dat", "qt_ms": qt_ms, "rr_ms": fitted.rr_ms}
+    targets = to_json({"regions": regions, "sites": sites, "repolarisation": recovery}, indent=2)
     (folder / "targets.json").write_text(targets + "\n", encoding="utf-8")
 
 

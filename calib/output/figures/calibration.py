@@ -9,6 +9,7 @@ from calib.ecg.measurement import Measurement
 from calib.inverse.calibration import Calibration
 from calib.output.figures.activation import activation_figure, posterior_figure, segments_figure
 from calib.output.figures.anatomy import draw_torso
+from calib.output.figures.repolarisation import repolarisation_figure
 from forward.torso.leads import LEADS
 
 _MEASURED, _SIMULATED = "#111111", "#1766b5"
@@ -16,10 +17,11 @@ _SQUARE_MS, _SQUARE_MV = 40, 0.1
 _BEFORE_MS = 40
 
 
-def ecg_figure(result: Calibration) -> Figure:
+def ecg_figure(result: Calibration, until_ms: float = 0.0) -> Figure:
     """The measured and the simulated beat in the clinical 3 × 4 layout, on ECG paper.
 
-    All the leads share one pair of axes, like a printed sheet. Time is stretched to show the QRS.
+    All the leads share one pair of axes, like a printed sheet. Time is stretched to show the QRS,
+    or the beat up to `until_ms`.
     """
     gains, simulated = result.gains or {}, result.simulated.beat
     factors = [gains.get("limb" if lead in LEADS[:6] else "chest", 1) for lead in simulated.lead]
@@ -28,7 +30,7 @@ def ecg_figure(result: Calibration) -> Figure:
     qrs_ms = np.nan_to_num(result.measured.qrs_ms, nan=result.simulated.qrs_ms)
     if isinstance(result.measured, Measurement):
         beats = {"measured": (result.measured.beat, _MEASURED)} | beats
-    width = _SQUARE_MS * np.ceil((max(qrs_ms, result.simulated.qrs_ms) + 70) / _SQUARE_MS)
+    width = _SQUARE_MS * np.ceil((max(qrs_ms, result.simulated.qrs_ms, until_ms) + 70) / _SQUARE_MS)
     window = slice(8 - _BEFORE_MS, width - _BEFORE_MS - 8)
     peak = max(float(np.abs(beat.sel(time=window)).max()) for beat, _ in beats.values())
     # An ECG in the wrong units would otherwise need thousands of lines.
@@ -49,8 +51,9 @@ def ecg_figure(result: Calibration) -> Figure:
             if lead in beat.lead.values:
                 trace = beat.sel(lead=lead, time=window)
                 paper.plot(left + trace.time.values, level + trace.values, color=colour, label=name)
-    limits = np.add.outer(width * np.arange(4), [0, qrs_ms]).ravel()
-    paper.vlines(limits, bottom, top, "#555555", "--", label="QRS limits", linewidths=0.8, zorder=1)
+    limits = np.add.outer(width * np.arange(4), [0, until_ms or qrs_ms]).ravel()
+    label = "QT as measured" if until_ms else "QRS limits"
+    paper.vlines(limits, bottom, top, "#555555", "--", label=label, linewidths=0.8, zorder=1)
     paper.set(xlim=(-_BEFORE_MS, right), ylim=(bottom, top))
     paper.set_axis_off()
     entries = dict(zip(*reversed(paper.get_legend_handles_labels()), strict=True))
@@ -58,6 +61,22 @@ def ecg_figure(result: Calibration) -> Figure:
     scale = f"Each small box is {_SQUARE_MS} ms by {square_mv:g} mV."
     figure.text(0.5, 0.015, scale, ha="center")
     return figure
+
+
+def whole_beat_figure(result: Calibration) -> Figure | None:
+    """The same through the T wave, if that was fitted."""
+    found = result.repolarisation
+    return found and ecg_figure(result, found.measured_qt_ms)
+
+
+def recovery_figure(result: Calibration) -> Figure | None:
+    """The repolarisation map, if one was fitted."""
+    if (times := result.repolarisation_ms) is None:
+        return None
+    activation = result.simulation.activation_ms
+    return repolarisation_figure(
+        result.patient.heart, times, activation, result.repolarisation_sd_ms
+    )
 
 
 def torso_figure(result: Calibration) -> Figure:
@@ -90,6 +109,8 @@ _FIGURES: dict[str, Callable[[Calibration], Figure | None]] = {
     "ecg": ecg_figure,
     "activation": activation_figure,
     "segments": segments_figure,
+    "whole_beat": whole_beat_figure,
+    "repolarisation": recovery_figure,
     "torso": torso_figure,
     "training": training_figure,
 }

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from calib.output.figures.activation import TIME_COLOURS
 from calib.output.figures.bulls_eye import draw_bulls_eye, outline_segment
 from calib.output.figures.heart_cuts import on_grid
+from calib.output.figures.repolarisation import repolarisation_figure
 from calib.prediction.result import Prediction
 from forward.anatomy.segments import APEX, aha_segments, segment_means
 from forward.torso.leads import LEADS
@@ -19,6 +20,9 @@ _NEAR_CUT_MM = 8.0
 def prediction_figures(result: Prediction) -> dict[str, Figure]:
     """Every figure that applies to `result`, by name."""
     figures = {"ecg": paced_ecg_figure(result), "maps": maps_figure(result)}
+    if (times := result.repolarisation_ms) is not None:
+        heart = result.baseline.patient.heart
+        figures["repolarisation"] = repolarisation_figure(heart, times, result.activation_ms)
     return figures | ({"scan": scan_figure(result)} if result.scan else {})
 
 
@@ -27,6 +31,8 @@ def paced_ecg_figure(result: Prediction) -> Figure:
     gains = result.baseline.gains or {}
     factors = [gains.get("limb" if lead in LEADS[:6] else "chest", 1) for lead in result.ecg.lead]
     longest = max(result.qrs_ms.value, result.unpaced["qrs_ms"].value)
+    if result.qt_ms and result.baseline.qt_ms:
+        longest = max(result.qt_ms.value, result.baseline.qt_ms)
     width = _SQUARE_MS * np.ceil((longest + 70) / _SQUARE_MS)
     window = slice(8 - _SQUARE_MS, width - _SQUARE_MS - 8)
     beats = {

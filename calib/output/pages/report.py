@@ -19,6 +19,10 @@ def render_page(result: Calibration) -> str:
         answer=_answer(result),
         pictures={name: as_png(figure) for name, figure in make_figures(result).items()},
         segments=summary.segment_rows(result),
+        recovery={
+            "sentences": summary.repolarisation_sentences(result),
+            "rows": summary.repolarisation_rows(result),
+        },
         view=activation_view(result),
         warnings=list(map(worded, result.warnings)),
         provenance=[

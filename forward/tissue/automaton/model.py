@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 from numba import njit
 
 from forward.anatomy.heart import Heart
 from forward.cells.contract import SPAN_MV
-from forward.cells.mitchell_schaeffer import TAU_CLOSE, closing_times_ms
+from forward.cells.mitchell_schaeffer import TAU_CLOSE, closing_for, closing_times_ms
+from forward.cells.repolarisation import Repolarisation
 from forward.errors import InputError
 from forward.support.compiling import compiled
 from forward.threads import map_on_threads
@@ -21,7 +23,7 @@ from forward.tissue.action_potential import (
 )
 from forward.tissue.automaton.machine import Machine
 from forward.tissue.automaton.neighbourhood import make_neighbourhood
-from forward.tissue.beat import LATEST_ACTIVATION_MS, Beat, Frame, end_ms
+from forward.tissue.beat import LATEST_ACTIVATION_MS, Beat, Frame, end_ms, repolarised_at
 from forward.tissue.conduction import Conduction
 from forward.tissue.contract import Abilities, TissueModel, TissueOptions
 from forward.tissue.convolution import convolution
@@ -60,11 +62,12 @@ class Automaton(TissueModel):
     def _frames(
         self, conduction: Conduction, protocol: Protocol, first_ms: np.ndarray
     ) -> Iterator[Frame]:
+        own = None if protocol.uniform_apd else _published(conduction.repolarisation)
         closing = coupled_closing_ms(
             self._heart,
             np.array(conduction.diffusivities) @ self._mixture,
             first_ms,
-            protocol.closing_ms(self._heart),
+            protocol.closing_ms(self._heart) if own is None else own,
         )
         onsets = stimulus_onsets(self._heart, conduction.sites)
         return machine_frames(self._machine(conduction, closing), onsets, protocol)
@@ -85,15 +88,28 @@ class Automaton(TissueModel):
 
     def _beat(self, conduction: Conduction) -> Beat:
         times = self._first_activation(conduction)
-        end = end_ms(float(np.nanmax(times, initial=0)), template_tail_ms(self._closing_ms))
-        if self._closing_ms is None:
+        if (closing_ms := self._closing_ms) is not None and conduction.repolarisation:
+            conduction = replace(conduction, repolarisation=conduction.repolarisation.rested)
+            closing_ms = _published(conduction.repolarisation)
+        end = end_ms(float(np.nanmax(times, initial=0)), template_tail_ms(closing_ms))
+        if closing_ms is None:
             templates, arrivals = make_templates(len(times), None), np.nan_to_num(times, nan=1e6)
             return Beat(times, convolution(self._lead_field, arrivals, templates, end))
         potentials = np.zeros((len(self._lead_field), end + 1))
         once = Protocol(rate_per_min=1, duration_s=end / 1000)
+        before, recovery = np.zeros(len(times), np.float32), np.full(len(times), np.nan)
         for now, frame in enumerate(self._frames(conduction, once, times), 1):
+            recovery, before = (
+                repolarised_at(before, frame.potential, now, recovery),
+                frame.potential,
+            )
             potentials[:, now] = SPAN_MV * (self._lead_field @ frame.potential)
-        return Beat(frame.activation_ms, potentials)
+        return Beat(frame.activation_ms, potentials, recovery)
+
+
+def _published(wanted: Repolarisation | None) -> np.ndarray | None:
+    """(n,) τ_close for the `wanted` durations. The machine's one shape has no slowing."""
+    return None if wanted is None else closing_for(replace(wanted, slowing=1.0))
 
 
 def machine_frames(machine: Machine, onsets_ms: np.ndarray, protocol: Protocol) -> Iterator[Frame]:

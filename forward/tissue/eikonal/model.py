@@ -1,11 +1,12 @@
 """The eikonal model of a heart: activation times from the front's speed, and the ECG from those."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from forward.anatomy.heart import Heart
-from forward.cells.mitchell_schaeffer import closing_times_ms
+from forward.cells.mitchell_schaeffer import closing_for, closing_times_ms, lone_duration_ms
 from forward.threads import map_on_threads
 from forward.tissue.action_potential import make_templates, template_tail_ms
 from forward.tissue.backend import uses_jax
@@ -40,8 +41,10 @@ class Eikonal(TissueModel):
     def frames(self, conduction: Conduction, protocol: Protocol) -> Iterator[Frame]:
         """The muscle at the end of each millisecond of `protocol`, whose beats are all alike."""
         times = self._arrivals(conduction)
-        closing_ms = self._coupled(conduction, times, protocol.closing_ms(self._heart))
-        return eikonal_frames(times, closing_ms, protocol)
+        if protocol.uniform_apd:
+            conduction = replace(conduction, repolarisation=None)
+        shapes = self._action_potentials(conduction, times, protocol.closing_ms(self._heart))
+        return eikonal_frames(times, *shapes, protocol)
 
     def activation(self, conduction: Conduction) -> np.ndarray:
         """Activation times (n,) in ms; `NEVER_MS` where the front does not arrive."""
@@ -57,27 +60,38 @@ class Eikonal(TissueModel):
         times = self.activation(conduction)
         return np.where(times < LATEST_ACTIVATION_MS, times.astype(float), np.nan)
 
-    def _coupled(
-        self, conduction: Conduction, times: np.ndarray, closing_ms: np.ndarray
-    ) -> np.ndarray:
+    def _action_potentials(
+        self, conduction: Conduction, times: np.ndarray, usual_ms: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """Each node's τ_close after coupling, and the slowing: the conduction's own, if any."""
         from forward.tissue.electrotonus import coupled_closing_ms
 
+        own = conduction.repolarisation
+        closing_ms, slowing = (closing_for(own.rested), own.slowing) if own else (usual_ms, 1.0)
         diffusivity = np.array(conduction.diffusivities) @ self.medium.mixture
-        return coupled_closing_ms(self._heart, diffusivity, times, closing_ms)
+        return coupled_closing_ms(self._heart, diffusivity, times, closing_ms, slowing), slowing
 
     def _beat(self, conduction: Conduction) -> Beat:
-        times, closing_ms = self._arrivals(conduction), self._closing_ms
-        end = end_ms(float(np.nanmax(times, initial=0)), template_tail_ms(closing_ms))
+        times, closing_ms, slowing, recovery = (
+            self._arrivals(conduction),
+            self._closing_ms,
+            1.0,
+            None,
+        )
+        tail = template_tail_ms(closing_ms)
         if closing_ms is not None:
-            closing_ms = self._coupled(conduction, times, closing_ms)
+            closing_ms, slowing = self._action_potentials(conduction, times, closing_ms)
+            recovery = times + lone_duration_ms(closing_ms, slowing)
+            tail = template_tail_ms(closing_ms, slowing) if conduction.repolarisation else tail
         method = convolution
         if self._on_jax:
             from forward.tissue.eikonal.direct_sum import direct_sum as method
-        templates, arrivals = (
-            make_templates(len(times), closing_ms),
+        templates = make_templates(len(times), closing_ms, slowing)
+        arrivals, end = (
             np.nan_to_num(times, nan=NEVER_MS),
+            end_ms(np.nanmax(times, initial=0), tail),
         )
-        return Beat(times, method(self._lead_field, arrivals, templates, end))
+        return Beat(times, method(self._lead_field, arrivals, templates, end), recovery)
 
     def _seeds(self, conduction: Conduction, slowness: np.ndarray) -> np.ndarray:
         patches = [site for site in conduction.sites if site.radius_mm is not None]

@@ -4,33 +4,38 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from forward.cells.mitchell_schaeffer import lone_duration_ms
 from forward.errors import InputError
 from forward.tissue.action_potential import (
     LEAD_IN_MS,
     SAMPLES_PER_MS,
     make_templates,
-    rested_duration_ms,
     template_tail_ms,
 )
 from forward.tissue.beat import Frame
 from forward.tissue.protocol import Protocol
 
 
-def eikonal_frames(times: np.ndarray, closing: np.ndarray, protocol: Protocol) -> Iterator[Frame]:
+def eikonal_frames(
+    times: np.ndarray, closing: np.ndarray, slowing: float, protocol: Protocol
+) -> Iterator[Frame]:
     """The muscle at the end of each millisecond, from one beat's activation times and τ_close.
 
     Both are (n,) in ms, and `times` is NaN where the front does not arrive.
     """
     stimuli = protocol.stimuli_ms
-    if (np.diff(stimuli) < (longest := rested_duration_ms(closing).max())).any():
+    if (np.diff(stimuli) < (longest := lone_duration_ms(closing, slowing).max())).any():
         raise InputError(
             f"The eikonal model has no restitution, so its stimuli must be {longest:.0f} ms "
             "apart. Use `tissue='lattice'` or `tissue='automaton'`."
         )
-    table, row, blend = make_templates(len(times), closing)
+    table, row, blend = make_templates(len(times), closing, slowing)
     table[:, [0, -1]] = 0
     samples, width, blend = table.astype(np.float32).ravel(), table.shape[1], blend.astype("f4")
-    arrivals, length = np.nan_to_num(times, nan=1e6), np.nanmax(times) + template_tail_ms(closing)
+    arrivals, length = (
+        np.nan_to_num(times, nan=1e6),
+        np.nanmax(times) + template_tail_ms(closing, slowing),
+    )
     activation = np.full(len(times), np.nan)
     for now in range(1, protocol.duration_ms + 1):
         potential = np.zeros(len(times), np.float32)

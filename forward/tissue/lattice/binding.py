@@ -13,6 +13,7 @@ from numba import njit, types
 from numba.extending import NativeValue, models, overload, register_model, unbox
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
+import forward.tissue.lattice.lane_maths  # noqa: F401  (teaches numba the functions of a cell)
 from forward.cells.contract import CellModel
 from forward.support.compiling import source_version
 from forward.tissue.lattice.collision import (

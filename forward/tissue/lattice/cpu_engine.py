@@ -40,7 +40,10 @@ class CpuEngine:
                 threads = _advance(cell, band, time_ms, end_ms, threads)
                 time_ms = end_ms
         activation = band.state[self.tiles.tile, ACTIVATION, self.tiles.lane]
-        return problem.beat(activation, band.potentials)
+        recovery = (
+            band.recovery[self.tiles.tile, 1, self.tiles.lane] if band.recovery.size else None
+        )
+        return problem.beat(activation, band.potentials, recovery)
 
     def band(self, problem: Problem) -> kernel.Band:
         """The kernel's arrays for `problem`, at rest."""
@@ -63,6 +66,7 @@ class CpuEngine:
             sums=aligned((kernel.PARTS, electrodes, WIDTH)),
             lines=aligned((kernel.PARTS, 2, electrodes, WIDTH)),
             potentials=np.zeros((problem.end_ms(NEVER) + 1, electrodes)),
+            recovery=aligned((count * problem.settings.whole, 2, WIDTH)),
             steps_per_ms=problem.settings.steps_per_ms,
             moving_source=problem.settings.moving_source,
             constants=np.array(problem.settings.constants, float),

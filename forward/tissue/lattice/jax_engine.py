@@ -3,7 +3,8 @@
 import threading
 from collections.abc import Iterable, Iterator
 from functools import cache, partial
-from itertools import count, islice
+from itertools import count, groupby, islice
+from operator import attrgetter
 from typing import Any
 
 import jax
@@ -14,7 +15,7 @@ from forward.cells.contract import SPAN_MV, CellModel
 from forward.tissue.beat import Beat
 from forward.tissue.jax_tools import announced_jit, pad, padded_size, rounds_per_call
 from forward.tissue.lattice.collision import ACTIVATION, NEVER
-from forward.tissue.lattice.jax_kernel import Anatomy, advance, start
+from forward.tissue.lattice.jax_kernel import Anatomy, Run, advance, start
 from forward.tissue.lattice.lanes import WIDTH
 from forward.tissue.lattice.problem import BeatSettings, Problem
 from forward.tissue.lattice.tiles import make_tiles
@@ -43,11 +44,11 @@ class JaxEngine:
         self.anatomy = Anatomy(beyond, links, exits, self._packed(lead_field))
 
     def run(self, problems: Iterable[Problem]) -> Iterator[Beat]:
-        """One beat for each problem, in order. They must share their settings and resting state."""
-        devices, problems = tuple(jax.local_devices()), iter(problems)
-        for first in problems:
-            batch = [first, *islice(problems, _devices_take(self._size, first.settings.cell) - 1)]
-            yield from self._beats(batch, devices if len(batch) > 1 else devices[:1])
+        """One beat for each problem, in order. Those in a row with equal settings are batched."""
+        devices = tuple(jax.local_devices())
+        for settings, alike in groupby(problems, attrgetter("settings")):
+            while batch := list(islice(alike, _devices_take(self._size, settings.cell))):
+                yield from self._beats(batch, devices if len(batch) > 1 else devices[:1])
 
     def at_rest(self, problem: Problem) -> np.ndarray:
         """(padded tiles, rows, WIDTH) the state before a beat."""
@@ -79,9 +80,14 @@ class JaxEngine:
                     fields[place] = self._packed(problem.lead_field)
             anatomy = anatomy._replace(lead_field=fields)
         with _devices_in_use:
-            activation, potentials = self._run(first, coefficients, settle_steps, anatomy, devices)
+            run = self._run(first, coefficients, settle_steps, anatomy, devices)
+        activation, recovery, potentials = jax.device_get(
+            (run.pool.state[ACTIVATION], run.pool.recovery_ms, run.potentials)
+        )
         for place, problem in zip(places, batch, strict=True):
-            yield problem.beat(activation[place, tiles.tile, tiles.lane], potentials[place])
+            nodes = place * self._size + tiles.tile, tiles.lane
+            recovered = None if recovery is None else recovery[nodes]
+            yield problem.beat(activation[nodes], potentials[place], recovered)
 
     def _run(
         self,
@@ -90,8 +96,8 @@ class JaxEngine:
         settle_steps: np.ndarray,
         anatomy: Anatomy,
         devices: Devices,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Activation steps (beats, tiles, WIDTH) and potentials (beats, time, electrodes)."""
+    ) -> Run:
+        """The batch at the end of its beats."""
         at_rest, each = self.at_rest(first), len(coefficients) // len(devices)
         *own, _, electrodes = anatomy.lead_field.shape
         begin, go_on, places = _programs(devices, each, electrodes, bool(own), first.settings)
@@ -102,8 +108,7 @@ class JaxEngine:
             run, unfinished = go_on(run, *beats, np.int32(stop_ms), anatomy)
             if not np.asarray(unfinished).any():
                 break
-        activation = np.asarray(run.pool.state[ACTIVATION]).reshape(len(coefficients), -1, WIDTH)
-        return activation, np.asarray(run.potentials)
+        return run
 
 
 def _devices_take(tiles: int, cell: type[CellModel]) -> int:

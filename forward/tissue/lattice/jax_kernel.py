@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from forward.tissue.beat import LATEST_ACTIVATION_MS
+from forward.tissue.beat import LATEST_ACTIVATION_MS, repolarised_at
 from forward.tissue.lattice.collision import (
     ACTIVATION,
     CROSS_RATE,
@@ -53,6 +53,7 @@ class _Pool(NamedTuple):
     state: Any  # potential, activation step and the cell's variables, each (P, WIDTH)
     awake: Any  # (P,)
     retired: Any  # (P,)
+    recovery_ms: Any  # (P, WIDTH) when each node repolarised; None unless the beats are whole
 
 
 class Run(NamedTuple):
@@ -68,7 +69,8 @@ def start(at_rest: Any, batch: int, electrodes: int, settings: BeatSettings) -> 
     size, samples = batch * len(at_rest), LATEST_ACTIVATION_MS + settings.tail_ms + 1
     state = tuple(jnp.tile(at_rest[:, row], (batch, 1)) for row in range(at_rest.shape[1]))
     nowhere = jnp.zeros(size, bool)
-    pool = _Pool(jnp.zeros((size, 7, WIDTH), jnp.float32), state, nowhere, nowhere)
+    recovery_ms = jnp.zeros((size, WIDTH), jnp.float32) if settings.whole else None
+    pool = _Pool(jnp.zeros((size, 7, WIDTH), jnp.float32), state, nowhere, nowhere, recovery_ms)
     return Run(jnp.zeros(1, jnp.int32), pool, jnp.zeros((batch, samples, electrodes), jnp.float32))
 
 
@@ -125,7 +127,10 @@ def advance(
         seen = "bn,bne->be" if anatomy.lead_field.ndim == 3 else "bn,ne->be"
         potential = state[POTENTIAL].reshape(batch, -1)
         sample = jnp.einsum(seen, potential, anatomy.lead_field, precision="highest")
-        pool = _Pool(populations, state, awake, retired)
+        if (recovery_ms := pool.recovery_ms) is not None:
+            now_ms = (time_ms + 1).astype(jnp.float32)
+            recovery_ms = repolarised_at(v, state[POTENTIAL], now_ms, recovery_ms)
+        pool = _Pool(populations, state, awake, retired, recovery_ms)
         return time_ms + 1, pool, potentials.at[:, time_ms + 1].set(sample)
 
     time_ms, pool, potentials = carry = jax.lax.while_loop(

@@ -12,6 +12,7 @@ from numba import njit, prange
 
 from forward.cells.maths import where
 from forward.support.compiling import compiled
+from forward.tissue.beat import repolarised_at
 from forward.tissue.lattice.binding import (
     BoundCell,
     collide,
@@ -62,6 +63,7 @@ class Band(NamedTuple):
     sums: np.ndarray  # (PARTS, E, WIDTH)
     lines: np.ndarray  # (PARTS, 2, E, WIDTH) the plateau's share of `sums`, and its change per ms
     potentials: np.ndarray  # (time, E)
+    recovery: np.ndarray  # (T, 2, WIDTH) the last sample of v, and when it repolarised; or empty
     steps_per_ms: int
     moving_source: float
     constants: np.ndarray  # the cell's
@@ -183,6 +185,9 @@ def _sample(cell: BoundCell, band: Band, part: int, time: int) -> None:
     for tile in range(len(phase) * part // PARTS, len(phase) * (part + 1) // PARTS):
         if phase[tile] == ACTIVE:
             v = load(state, (tile, POTENTIAL))
+            if len(band.recovery):
+                earlier, so_far = load(band.recovery, (tile, 0)), load(band.recovery, (tile, 1))
+                store_rows(band.recovery, tile, (v, repolarised_at(earlier, v, time + 1, so_far)))
             for row in range(electrodes):
                 store(
                     sums, (part, row), load(sums, (part, row)) + load(lead_field, (tile, row)) * v

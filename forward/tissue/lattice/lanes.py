@@ -4,7 +4,6 @@ LLVM's own vectoriser cannot find the shuffles that streaming inside a tile need
 are plain LLVM vectors, which it splits to fit whatever registers the processor has.
 """
 
-import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -21,7 +20,7 @@ TILE = (4, 2, 2)
 
 WIDTH = 16
 _STRIDES = (TILE[1] * TILE[2], TILE[2], 1)
-_FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
+FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
 
@@ -29,13 +28,13 @@ class _Vector(types.Type):
     pass
 
 
-_lanes, _mask = _Vector("Lanes"), _Vector("LaneMask")
+LANES, _mask = _Vector("Lanes"), _Vector("LaneMask")
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, _FLOATS if kind == _lanes else _FLAGS)
+        super().__init__(manager, kind, FLOATS if kind == LANES else _FLAGS)
 
 
 def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
@@ -44,10 +43,10 @@ def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
 
 
 def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind in (_lanes, _mask):
+    if kind in (LANES, _mask):
         return value
     scalar = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, ir.IntType(32)(0))
+    first = builder.insert_element(ir.Constant(FLOATS, None), scalar, ir.IntType(32)(0))
     return _shuffle(builder, first, first, [0] * WIDTH)
 
 
@@ -63,7 +62,7 @@ def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         row = builder.add(
             builder.mul(row, size), context.cast(builder, part, part_kind, types.intp)
         )
-    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row])
+    return builder.gep(builder.bitcast(array.data, FLOATS.as_pointer()), [row])
 
 
 def _row_pointers(context: Any, builder: Any, signature: Any, arguments: Any, count: int) -> Any:
@@ -84,9 +83,9 @@ def load(_: Any, array: Any, index: Any) -> Any:
     """`array[*index, :]` of a C-ordered float32 array whose last axis has `WIDTH` entries."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_pointer(context, builder, signature, arguments), align=4, typ=_FLOATS)
+        return builder.load(_pointer(context, builder, signature, arguments), align=4, typ=FLOATS)
 
-    return (_lanes(array, index), emit) if _holds_lanes(array, index) else None
+    return (LANES(array, index), emit) if _holds_lanes(array, index) else None
 
 
 @intrinsic
@@ -96,7 +95,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
 
-    return (types.void(array, index, _lanes), emit) if _holds_lanes(array, index) else None
+    return (types.void(array, index, LANES), emit) if _holds_lanes(array, index) else None
 
 
 @intrinsic(prefer_literal=True)
@@ -104,11 +103,11 @@ def load_rows(_: Any, array: Any, tile: Any, count: Any) -> Any:
     """The first `count` rows of `array[tile]` as a tuple of vectors, for a constant `count`."""
     if not isinstance(count, types.IntegerLiteral):
         return None
-    rows = types.UniTuple(_lanes, count.literal_value)
+    rows = types.UniTuple(LANES, count.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         pointers = _row_pointers(context, builder, signature, arguments, len(rows))
-        vectors = [builder.load(pointer, align=4, typ=_FLOATS) for pointer in pointers]
+        vectors = [builder.load(pointer, align=4, typ=FLOATS) for pointer in pointers]
         return context.make_tuple(builder, rows, vectors)
 
     return (rows(array, tile, count), emit) if _holds_lanes(array, (tile, count)) else None
@@ -125,7 +124,7 @@ def store_rows(_: Any, array: Any, tile: Any, rows: Any) -> Any:
         ):
             builder.store(vector, pointer, align=4)
 
-    fits = _holds_lanes(array, (tile, rows)) and set(rows) == {_lanes}
+    fits = _holds_lanes(array, (tile, rows)) and set(rows) == {LANES}
     return (types.void(array, tile, rows), emit) if fits else None
 
 
@@ -153,14 +152,14 @@ def _select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
         return builder.select(*(_broadcast(context, builder, *pair) for pair in pairs))
 
-    return _lanes(_mask, chosen, otherwise), emit
+    return LANES(_mask, chosen, otherwise), emit
 
 
 @overload(maths.where, jit_options={"forceinline": True})
 def _where(condition, chosen, otherwise):  # type: ignore[no-untyped-def]  # numba compares signatures
     if condition == _mask:
         return lambda condition, chosen, otherwise: _select(condition, chosen, otherwise)
-    return lambda condition, chosen, otherwise: chosen if condition else otherwise
+    return None
 
 
 @intrinsic
@@ -205,7 +204,7 @@ def look(_: Any, own: Any, beyond: Any, face: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _shuffle(builder, arguments[0], arguments[1], order)
 
-    return _lanes(_lanes, _lanes, face), emit
+    return LANES(LANES, LANES, face), emit
 
 
 def _define(operation: Any, result: Any, instruction: Callable[..., Any]) -> None:
@@ -224,25 +223,9 @@ def _define(operation: Any, result: Any, instruction: Callable[..., Any]) -> Non
         return None
 
 
-def _define_function(function: Any, llvm_name: str, on_numbers: Any) -> None:
-    @intrinsic
-    def apply(_: Any, x: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            kind, name = ir.FunctionType(_FLOATS, [_FLOATS]), f"llvm.{llvm_name}.v{WIDTH}f32"
-            return builder.call(
-                cgutils.get_or_insert_function(builder.module, kind, name), arguments
-            )
-
-        return _lanes(_lanes), emit
-
-    @overload(function, jit_options={"forceinline": True})
-    def _(x):  # type: ignore[no-untyped-def]
-        return (lambda x: apply(x)) if x == _lanes else (lambda x: on_numbers(x))
-
-
 @overload(operator.neg, jit_options={"forceinline": True})
 def _negative(x):  # type: ignore[no-untyped-def]
-    return (lambda x: x * -1.0) if x == _lanes else None
+    return (lambda x: x * -1.0) if x == LANES else None
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
@@ -253,16 +236,13 @@ def _comparison(symbol: str) -> Callable[..., Any]:
     return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
 
 
-_define(operator.add, _lanes, _arithmetic("fadd"))
-_define(operator.sub, _lanes, _arithmetic("fsub"))
-_define(operator.mul, _lanes, _arithmetic("fmul"))
-_define(operator.truediv, _lanes, _arithmetic("fdiv"))
+_define(operator.add, LANES, _arithmetic("fadd"))
+_define(operator.sub, LANES, _arithmetic("fsub"))
+_define(operator.mul, LANES, _arithmetic("fmul"))
+_define(operator.truediv, LANES, _arithmetic("fdiv"))
 _define(operator.lt, _mask, _comparison("<"))
 _define(operator.le, _mask, _comparison("<="))
 _define(operator.gt, _mask, _comparison(">"))
 _define(operator.ge, _mask, _comparison(">="))
 _define(operator.and_, _mask, ir.IRBuilder.and_)
 _define(operator.or_, _mask, ir.IRBuilder.or_)
-_define_function(maths.exp, "exp", math.exp)
-_define_function(maths.log, "log", math.log)
-_define_function(maths.sqrt, "sqrt", math.sqrt)

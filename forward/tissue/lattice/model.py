@@ -32,7 +32,7 @@ class Lattice(TissueModel):
 
     def __init__(self, heart: Heart, lead_field: np.ndarray, options: TissueOptions) -> None:
         self._heart, self._lead_field, self._options = heart, lead_field, options
-        self._cell = CELL_MODELS.choose(options.cell)()
+        self._cell = CELL_MODELS[options.cell]() if isinstance(options.cell, str) else options.cell
         self._shares = tissue_shares(heart)
         self._staircase = _staircase(heart, 1 - self._shares[0])
         self._places = cell_places(heart) if options.whole_beat else None
@@ -84,6 +84,8 @@ class Lattice(TissueModel):
 
     def problem(self, conduction: Conduction) -> Problem:
         """The relaxation rates, stimuli and cells of one beat, for `engine`."""
+        if conduction.repolarisation:
+            conduction = replace(conduction, repolarisation=conduction.repolarisation.rested)
         return self._problem(conduction, self._options.whole_beat, self._places)
 
     def _problem(
@@ -102,6 +104,7 @@ class Lattice(TissueModel):
             staircase=self._staircase,
             whole_beat=whole_beat,
             places=places,
+            repolarisation=conduction.repolarisation,
         )
 
 

@@ -5,6 +5,7 @@ recovered are marked as never activated, and nodes that are due get their next s
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,8 @@ _RESIDUE = 1e-11
 def lattice_frames(voxels: np.ndarray, problem: Problem, protocol: Protocol) -> Iterator[Frame]:
     """The muscle at the end of each millisecond, for the `problem` of a whole beat."""
     engine = CpuEngine(voxels, np.zeros((0, len(voxels))))
-    band = engine.band(problem)._replace(potentials=np.zeros((protocol.duration_ms + 1, 0)))
+    band = engine.band(replace(problem, settings=problem.settings._replace(whole=False)))
+    band = band._replace(potentials=np.zeros((protocol.duration_ms + 1, 0)))
     tile, lane, steps = engine.tiles.tile, engine.tiles.lane, problem.settings.steps_per_ms
     v, activation, *variables = band.state.transpose(1, 0, 2)
     cell = problem.settings.cell

@@ -22,6 +22,7 @@ class BeatSettings(NamedTuple):
     cell: type[CellModel]
     held: bool  # whether the cells stay on their plateau, and can be left to it
     tail_ms: int
+    whole: bool  # whether it goes on through repolarisation
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +67,16 @@ class Problem:
         latest_ms = max(latest_activation, self.last_onset) / self.settings.steps_per_ms
         return end_ms(latest_ms, self.settings.tail_ms)
 
-    def beat(self, activation_steps: np.ndarray, potentials: np.ndarray) -> Beat:
-        """Turn an engine's (n,) activation steps and (time, electrodes) buffer into a `Beat`."""
+    def beat(
+        self, activation_steps: np.ndarray, potentials: np.ndarray, recovery_ms: np.ndarray | None
+    ) -> Beat:
+        """The `Beat` of an engine's activation steps (n,) and its buffer (time, electrodes).
+
+        `recovery_ms` (n,) is 0 where a node did not repolarise, and None unless the beat is whole.
+        """
         activated = activation_steps < NEVER
         end = self.end_ms(float(activation_steps.max(initial=0, where=activated)))
         activation_ms = np.where(activated, activation_steps / self.settings.steps_per_ms, np.nan)
-        return Beat(activation_ms, np.array(potentials[: end + 1].T, dtype=float))
+        if recovery_ms is not None:
+            recovery_ms = np.where(activated & (recovery_ms > 0), recovery_ms.astype(float), np.nan)
+        return Beat(activation_ms, np.array(potentials[: end + 1].T, dtype=float), recovery_ms)

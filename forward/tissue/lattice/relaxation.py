@@ -5,7 +5,8 @@ scheme runs it tens of percent too fast. The corrected scheme leaves the membran
 alone, because widening the front would also multiply the effects of curvature and load. It
 changes three things: the even rate follows the flux's with Λ = 1/8, the membrane current feeds
 the population at rest, and the tensor's two eigenvalues are scaled by the cell's `GridCorrection`.
-As the grid is refined, the speed converges to that of the monodomain equation.
+A cell whose front is thinner still has its upstroke slowed, until the front is about as wide as
+the default cell's. As the grid is refined, the speed converges to the monodomain equation's.
 """
 
 import math
@@ -13,6 +14,7 @@ import math
 import numpy as np
 
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL, CellModel, CellPlaces
+from forward.cells.repolarisation import Repolarisation
 from forward.tissue.beat import tail_ms
 from forward.tissue.conduction import ANISOTROPY
 from forward.tissue.contract import Scheme
@@ -49,15 +51,23 @@ def steps_per_ms(spacing_mm: float, cell: type[CellModel]) -> int:
     return max(round(1 / cell.time_step_ms), math.ceil(_LATTICE_MM_PER_MS / spacing_mm - 1e-6))
 
 
+def upstroke_pace(spacing_mm: float, cell: type[CellModel]) -> float:
+    """The share of its own pace at which the upstroke runs, so that this grid can hold it."""
+    on_table = cell.grid_correction.pace if cell.grid_correction else 1.0
+    return min(on_table * max(TABLE_SPACING_MM / spacing_mm, 1), 1)
+
+
 def slowest_resolved(spacing_mm: float, cell: type[CellModel]) -> float:
     """The lowest diffusivity in mm²/s that the cell's grid correction covers; 0 if it has none."""
-    lowest = cell.grid_correction.table[0][0] if cell.grid_correction else 0
-    return lowest * (spacing_mm / TABLE_SPACING_MM) ** 2
+    correction = cell.grid_correction
+    lowest = max(correction.table[0][0], correction.slowest) if correction else 0
+    return lowest * (spacing_mm * _quickening(spacing_mm, cell) / TABLE_SPACING_MM) ** 2
 
 
-def diffusivity_gain(cell: type[CellModel]) -> float:
-    """The factor on a diffusivity that gives `cell` the default cell's plane-wave speed."""
-    return (CELL_MODELS[DEFAULT_CELL].speed / cell.speed) ** 2
+def diffusivity_gain(cell: type[CellModel], pace: float = 1.0) -> float:
+    """The factor on a diffusivity that gives `cell` at this `pace` the default cell's speed."""
+    exponent = cell.grid_correction.speed_exponent if cell.grid_correction else 0
+    return (CELL_MODELS[DEFAULT_CELL].speed / (cell.speed * pace**exponent)) ** 2
 
 
 def make_problem(
@@ -71,6 +81,8 @@ def make_problem(
     staircase: np.ndarray | float = 0.0,
     whole_beat: bool = False,
     places: CellPlaces | None = None,
+    repolarisation: Repolarisation | None = None,
+    anisotropy: float = ANISOTROPY,
 ) -> Problem:
     """Set up a beat from each node's diffusivity (n,) in mm²/s, fibre (n, 3) and onset (n,).
 
@@ -78,25 +90,31 @@ def make_problem(
         staircase: (n,) how many of a node's links along a wall end at a step of it.
         whole_beat: Go on through repolarisation.
         places: Where the nodes are in the ventricles. Without them, all cells are alike.
+        repolarisation: What the cells at those `places` are to follow in a whole beat.
+        anisotropy: The diffusivity across the fibre as a share of that along it.
     """
     kind = type(cell)
-    steps = steps_per_ms(spacing_mm, kind)
-    cells = cell.make_cells(places, 1 / steps, whole_beat)
+    steps, pace = steps_per_ms(spacing_mm, kind), upstroke_pace(spacing_mm, kind)
+    if repolarisation is None or places is None:
+        cells = cell.slowed(cell.make_cells(places, 1 / steps, whole_beat), pace)
+    else:
+        cells = cell.slowed(cell.timed_cells(places, repolarisation, 1 / steps), pace)
     diffusivity = diffusivity.astype(np.float32)
     # Relaxation times in steps, less one half.
-    along = diffusivity * (4 / 1000 / steps / spacing_mm**2 * diffusivity_gain(kind))
-    across = ANISOTROPY * along
+    along = diffusivity * (4 / 1000 / steps / spacing_mm**2 * diffusivity_gain(kind, pace))
+    across = anisotropy * along
     coefficients = np.empty((CELL_PARAMETERS + len(cell.parameters), len(along)), np.float32)
     if scheme == "published":
         coefficients[EVEN_RATE] = 1 / _PUBLISHED_EVEN_TIME
     else:
-        equivalent = diffusivity * (TABLE_SPACING_MM / spacing_mm) ** 2
+        effective_mm = spacing_mm * _quickening(spacing_mm, kind)
+        equivalent = diffusivity * (TABLE_SPACING_MM / effective_mm) ** 2
         resolved = 1 / (1 + (_RESOLVED / equivalent) ** 2)
         magic = MAGIC * (1 - _DETOUR_MAGIC * resolved * np.minimum(3 * staircase, 1))
         coefficients[EVEN_RATE] = 1 / (0.5 + 3 * magic / (along + 2 * across))
         along *= 1 + _DETOUR_GAIN * resolved * staircase
         across *= 1 + _DETOUR_GAIN * resolved * staircase
-        factors = _grid_factors(kind, equivalent, spacing_mm)
+        factors = _grid_factors(kind, equivalent, spacing_mm, anisotropy)
         along *= factors[0]
         across *= factors[1]
     coefficients[CROSS_RATE] = 1 / (0.5 + across)
@@ -110,12 +128,18 @@ def make_problem(
         cell=kind,
         held=not whole_beat and cell.plateau is not None,
         tail_ms=tail_ms(cells.recovery_ms if whole_beat else None),
+        whole=whole_beat,
     )
     return Problem(coefficients, cells.state, settings)
 
 
+def _quickening(spacing_mm: float, cell: type[CellModel]) -> float:
+    """How much quicker the upstroke is than on the table's grid, and so its front thinner."""
+    return upstroke_pace(spacing_mm, cell) / upstroke_pace(TABLE_SPACING_MM, cell)
+
+
 def _grid_factors(
-    cell: type[CellModel], equivalent: np.ndarray, spacing_mm: float
+    cell: type[CellModel], equivalent: np.ndarray, spacing_mm: float, anisotropy: float
 ) -> list[np.ndarray | float]:
     """The factors (n,) on the diffusivity along and across the fibre.
 
@@ -131,9 +155,9 @@ def _grid_factors(
     # The table mends three errors, which shrink at different rates on a finer grid. That of the
     # spacing goes with its square, and that of the step with the step. That of the flux's
     # relaxation time, 4 D dt²/dx², stays for as long as dt shrinks only as fast as dx.
-    dt, factors = 1 / steps_per_ms(spacing_mm, cell), []
+    dt, factors = _quickening(spacing_mm, cell) / steps_per_ms(spacing_mm, cell), []
     relaxing = equivalent * (dt / cell.time_step_ms) ** 2
-    for column, share in zip(columns, (1, ANISOTROPY), strict=True):
+    for column, share in zip(columns, (1, anisotropy), strict=True):
         per_diffusivity = share * correction.per_diffusivity
         spatial = column - 1 - correction.per_step_ms * cell.time_step_ms - per_diffusivity * known
         spatial = np.interp(place, np.log(known), spatial) * np.minimum(known[-1] / equivalent, 1)

@@ -14,7 +14,12 @@ from tests.helpers.cells import Roundabout
 PLACES = CellPlaces(np.array([0, 0.4, 1]), np.array([1, 0.5, 0]), np.array([False, False, True]))
 
 
-@pytest.fixture(params=[*CELL_MODELS.values(), pytest.param(Roundabout, marks=pytest.mark.slow)])
+OTHERS = [each for each in (*CELL_MODELS.values(), Roundabout) if each is not MitchellSchaeffer]
+
+
+@pytest.fixture(
+    params=[MitchellSchaeffer, *(pytest.param(c, marks=pytest.mark.slow) for c in OTHERS)]
+)
 def cell(request):
     return request.param()
 

@@ -1,0 +1,1 @@
+"""The human ventricular cell of ten Tusscher and Panfilov 2006."""
