@@ -20,8 +20,8 @@ from forward.torso.leads import FROM_INDEPENDENT, make_ecg
 
 # A T wave ends about when this share of the muscle has repolarised, in per cent.
 _LATE = 98
-# The SD of what the unpaced T wave leaves open, for the muscle that pacing reaches last. It was
-# set on the truths that experiments/repolarisation/truths.py tunes on.
+# The SD of what the unpaced T wave leaves open, for the muscle that pacing reaches last. It is a
+# judgement, which experiments/repolarisation/truths.py checks.
 _UNSEEN_MS = 10.0
 # The ECG is kept from so long before the QRS complex to so long after the T wave.
 _MARGIN_MS = 40

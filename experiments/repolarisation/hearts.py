@@ -73,7 +73,14 @@ def make_truth(seed):
         conduction = replace(conduction, repolarisation=forward.Repolarisation(durations))
     beat = forward.simulate(patient, conduction, cell=cell, full_beat=True)
     apex = replace(conduction, sites=forward.Protocol("rv-apex").sites(patient.heart))
-    apex = replace(apex, sites=tuple(replace(each, in_muscle=True) for each in apex.sites))
+    # A paced wave gains little from the Purkinje network.
+    c_lv, c_rv = conduction.c_myo * random.uniform(1, 3, 2)
+    apex = replace(
+        apex,
+        c_lv=c_lv,
+        c_rv=c_rv,
+        sites=tuple(replace(each, in_muscle=True) for each in apex.sites),
+    )
     paced = calib.measure(forward.simulate(patient, apex, cell=cell, full_beat=True).ecg).qt_ms
     ecg = beat.ecg.pad(time=(160, 0), constant_values=0.0)
     ecg = ecg.assign_coords(time=np.arange(ecg.shape[1]))

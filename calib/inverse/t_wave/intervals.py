@@ -1,5 +1,6 @@
 """What a fitted T wave fixes of repolarisation, and what it leaves open."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,9 +13,13 @@ from calib.inverse.t_wave.objective import WaveFit
 ENDS = {"shortest": 1, "longest": 99}
 """The percentile of the muscle's durations that each is."""
 
-# The SD of what no field holds: of a node's time, and of either end. They were set on the truths
-# that experiments/repolarisation/truths.py tunes on.
-_UNSEEN_MS, _UNSEEN_END_MS = 4.0, 6.0
+# These were set on the truths that experiments/repolarisation/truths.py tunes on.
+# The SD of what no field holds: of a node's time, and of either end of the durations.
+_UNSEEN_MS, _UNSEEN_END_MS = 1.5, 6.0
+# A T wave's size fixes the spread of times only as well as the leads' gains are known.
+_GAIN_ERROR = 0.17
+# An error of the activation map is put down to the gradients, by about so many ms each.
+_BY_ACTIVATION_MS = 9.0
 _DRAWS, _NODES = 200, 2000
 
 
@@ -36,11 +41,12 @@ def recovery_intervals(fit: WaveFit, activation_sd_ms: np.ndarray | None) -> Rec
     root, deviations = np.linalg.cholesky(joint[FIELDS, FIELDS]), np.sqrt(np.diag(joint))
     moves = root.T.astype(np.float32) @ surrogate.smoothed
     inherited = 0.0 if activation_sd_ms is None else (1 + values[SLOPE]) * activation_sd_ms
+    moves = np.vstack([moves, _GAIN_ERROR * (fit.times - fit.times[surrogate.reached].mean())])
     times_sd = np.sqrt(np.sum(moves**2, axis=0) + inherited**2 + _UNSEEN_MS**2)
 
     durations = (fit.times - surrogate.activation_ms)[surrogate.reached]
     some = slice(None, None, max(len(durations) // _NODES, 1))
-    draws = np.random.default_rng(0).normal(size=(_DRAWS, len(root)))
+    draws = np.random.default_rng(0).normal(size=(_DRAWS, len(moves)))
     drawn = durations[some] + draws @ moves[:, surrogate.reached][:, some]
     apd_ms = {}
     for name, share in ENDS.items():
@@ -50,6 +56,8 @@ def recovery_intervals(fit: WaveFit, activation_sd_ms: np.ndarray | None) -> Rec
         apd_ms[name] = Estimate(value, min(around.low, value), max(around.high, value))
 
     entries = dict(zip(GRADIENTS, range(FIRST_GRADIENT, len(values)), strict=False))
+    for at in entries.values():
+        deviations[at] = math.hypot(deviations[at], _GAIN_ERROR * values[at], _BY_ACTIVATION_MS)
     is_open = deviations > UNCONSTRAINED * fit.block.scales
     named = entries | {"activation_slope": SLOPE}
     return RecoveryIntervals(

@@ -11,8 +11,10 @@ TYPES = ("endo", "mid", "epi")
 CYCLE_MS = 1000.0
 UNSCALED = (1.0,) * len(CURRENTS)
 
-# After a change of conductances, this many beats bring the duration within 2 ms of its last value.
-_SETTLING_BEATS, _SETTLING_STEP_MS = 150, 0.1
+# All but the sodium inside a cell settles within a round of this many beats.
+_ROUND_BEATS, _ROUND_STEP_MS = 40, 0.1
+# A drift that shrinks less than this in a round is followed no further than if it did.
+_SLOWEST_DECAY = 0.9
 
 # A column for each type. The first row of parameters and the state are those after 1,000 beats,
 # which experiments/cells/ten_tusscher.py prints.
@@ -51,6 +53,16 @@ def rested(scales: tuple[float, ...] = UNSCALED) -> tuple[LoneCell, ...]:
     cells = tuple(map(LoneCell, np.transpose(_STATE), np.transpose(_PARAMETERS)))
     if scales == UNSCALED:
         return cells
-    return tuple(
-        paced(cell, scales, CYCLE_MS, _SETTLING_BEATS, _SETTLING_STEP_MS)[0] for cell in cells
-    )
+    return tuple(_settled(cell, scales) for cell in cells)
+
+
+def _settled(cell: LoneCell, scales: tuple[float, ...]) -> LoneCell:
+    """Sodium takes 500 beats to settle, so its geometric drift is followed to its end at once."""
+    ions = []
+    for _ in range(3):
+        cell = paced(cell, scales, CYCLE_MS, _ROUND_BEATS, _ROUND_STEP_MS)[0]
+        ions.append(cell.state[-2:].copy())
+    earlier, later = np.diff(ions, axis=0)
+    decay = np.clip(later[0] / earlier[0], 0, _SLOWEST_DECAY) if earlier[0] else 0.0
+    cell.state[-2:] += later * decay / (1 - decay)
+    return paced(cell, scales, CYCLE_MS, _ROUND_BEATS, _ROUND_STEP_MS)[0]

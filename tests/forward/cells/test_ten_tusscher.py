@@ -34,7 +34,7 @@ def test_a_lone_cell_agrees_with_an_independent_implementation(kind):
 def test_cells_start_in_their_paced_steady_state(scales):
     for cell in rested(scales):
         first, later = (measures([paced(cell, scales, 1000, n, 0.1)[1]])[0] for n in (1, 60))
-        np.testing.assert_allclose(first, later, atol=0.2 if scales == UNSCALED else 1)
+        np.testing.assert_allclose(first, later, atol=0.2)
 
 
 def test_a_lone_cell_passes_through_the_singular_potential_of_its_calcium_current():

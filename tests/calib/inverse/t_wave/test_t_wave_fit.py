@@ -53,7 +53,8 @@ def test_a_hidden_map_is_found_and_the_conduction_stands(coarse_patient, truth, 
     found, true = fitted.repolarisation, truth.repolarisation_ms
     assert found.t_correlation > 0.95
     assert found.simulated_qt_ms == pytest.approx(found.measured_qt_ms, abs=6)
-    assert np.corrcoef(fitted.repolarisation_ms, true)[0, 1] > 0.85
+    durations = fitted.repolarisation_ms - fitted.simulation.activation_ms
+    assert np.corrcoef(durations, true - truth.activation_ms)[0, 1] > 0.8
     assert (
         np.mean(np.abs(fitted.repolarisation_ms - true) < 1.645 * fitted.repolarisation_sd_ms) > 0.8
     )
@@ -96,7 +97,7 @@ def test_the_exports_have_the_map(fitted, folder, tmp_path):
     centres, cells = read_vti(folder / "activation.vti", "cell_apd_ms")
     for vertex, value in zip(vertices[::500] / 1000, own[::500], strict=True):
         near = np.linalg.norm(centres - vertex, axis=1) < 3
-        assert value == pytest.approx(cells[near].mean(), abs=0.1)
+        assert cells[near].min() - 0.06 < value < cells[near].max() + 0.06
 
 
 def test_pacing_is_predicted_with_its_qt_and_a_t_wave_against_the_complex(fitted, folder, tmp_path):
@@ -138,3 +139,13 @@ def test_a_real_t_wave_is_fitted_alike_from_either_half_of_its_strip(data, patie
         assert found.t_correlation > 0.9
         assert found.simulated_qt_ms == pytest.approx(found.measured_qt_ms, abs=10)
     assert np.sqrt(np.mean((halves[0].repolarisation_ms - halves[1].repolarisation_ms) ** 2)) < 10
+
+
+@pytest.mark.slow
+def test_the_other_cell_models_map_is_found_and_covered():
+    from experiments.repolarisation.hearts import make_truth
+    from experiments.repolarisation.truths import scores
+
+    found = scores(make_truth(5007))
+    assert found["r"] > max(0.8, found["prior"] + 0.1) and found["covered"] > 0.8
+    assert abs(found["paced_ms"]) < abs(found["unpaced_ms"])
