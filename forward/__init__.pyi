@@ -4,6 +4,7 @@ from .anatomy.reading import read_heart as read_heart
 from .cells.repolarisation import Repolarisation as Repolarisation
 from .cells.ten_tusscher.model import TenTusscher as TenTusscher
 from .errors import InputError as InputError
+from .gradients import ecg_function as ecg_function
 from .other_leads import electrode_set as electrode_set
 from .other_leads import frank_leads as frank_leads
 from .other_leads import lead_field_at as lead_field_at

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import tee
 
 import numpy as np
 import xarray as xr
 
-from forward.anatomy.heart import Wall
+from forward.anatomy.heart import Heart, Wall
 from forward.cells.contract import DEFAULT_CELL, CellModel
 from forward.errors import InputError, check_type
 from forward.patient import Patient
@@ -136,6 +137,11 @@ def with_sites(patient: Patient, conduction: Conduction) -> Conduction:
     return replace(conduction, sites=tuple(conduction.sites) or patient.sites)
 
 
+@lru_cache(maxsize=1)
+def _free_walls(heart: Heart) -> list[np.ndarray]:
+    return [np.flatnonzero(heart.wall == wall) for wall in (Wall.LV_FREE, Wall.RV_FREE)]
+
+
 def describe_beat(
     patient: Patient, conduction: Conduction, beat: Beat, model: TissueModel
 ) -> Simulation:
@@ -152,7 +158,8 @@ def describe_beat(
             "Raise the lowest diffusivity, or check the anatomy."
         )
     warnings += model.warnings(conduction)
-    lv, rv = (activation[activated & (heart.wall == wall)] for wall in (Wall.LV_FREE, Wall.RV_FREE))
+    lv, rv = (activation[nodes] for nodes in _free_walls(heart))
+    lv, rv = lv[np.isfinite(lv)], rv[np.isfinite(rv)]
     delay = float(lv.mean() - rv.mean()) if len(lv) and len(rv) else np.nan
     recovery = beat.repolarisation_ms
     return Simulation(

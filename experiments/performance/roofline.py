@@ -11,12 +11,11 @@ from experiments.performance import peers
 from experiments.performance.timing import seconds
 from forward.cells.mitchell_schaeffer import MitchellSchaeffer
 from forward.tissue.contract import TissueOptions
+from forward.tissue.lanes import WIDTH, aligned, load, store
 from forward.tissue.lattice import kernel
 from forward.tissue.lattice.binding import bind
 from forward.tissue.lattice.collision import make_collision
-from forward.tissue.lattice.lanes import WIDTH, load, store
 from forward.tissue.lattice.model import Lattice
-from forward.tissue.lattice.tiles import aligned
 
 # A step reads 7 populations, 3 state variables and 7 coefficients, and writes the first 10.
 READ, WRITTEN = 17, 10

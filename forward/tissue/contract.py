@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import typing
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 from operator import itemgetter
-from typing import TYPE_CHECKING, ClassVar, Literal, NamedTuple, Self, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, Self, get_args
 
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL, CellModel
 from forward.errors import InputError
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from forward.anatomy.heart import Heart
     from forward.tissue.beat import Beat, Frame
-    from forward.tissue.conduction import Conduction
+    from forward.tissue.conduction import Conduction, Site
     from forward.tissue.protocol import Protocol
 
 Backend = Literal["auto", "jax", "cpu"]
@@ -25,6 +25,9 @@ Backend = Literal["auto", "jax", "cpu"]
 
 Scheme = Literal["published", "corrected"]
 """The lattice as LBM-EP has it, or corrected so that a front has its speed on a coarse grid."""
+
+Differentiable = Callable[[Any, Any], Any]
+"""A pure JAX function from diffusivities (3,) and onsets (sites,) to mV (electrodes, time)."""
 
 DEFAULT_TISSUE = "lattice"
 
@@ -45,6 +48,7 @@ class Abilities(NamedTuple):
     whole_beats: bool  # goes on through repolarisation
     protocols: bool  # gives `frames`
     any_cell: bool  # runs every `CellModel`, not only the default one
+    gradients: bool = False  # gives `differentiable`
 
 
 class TissueOptions(NamedTuple):
@@ -76,6 +80,10 @@ class TissueModel(typing.Protocol):
         """The muscle at the end of each millisecond of `protocol`, computed on the CPU."""
         raise NotImplementedError
 
+    def differentiable(self, sites: tuple[Site, ...], duration_ms: int) -> Differentiable:
+        """The beat from `sites`, held on its plateau, at each of so many ms from 0."""
+        raise NotImplementedError
+
     def warnings(self, conduction: Conduction) -> list[str]:
         """Sentences on why this model's beat for `conduction` may be inaccurate."""
         return []
@@ -91,11 +99,16 @@ class TissueModel(typing.Protocol):
 
 
 def make_tissue_model(
-    name: str, heart: Heart, lead_field: np.ndarray, options: TissueOptions, paced: bool = False
+    name: str,
+    heart: Heart,
+    lead_field: np.ndarray,
+    options: TissueOptions,
+    paced: bool = False,
+    gradients: bool = False,
 ) -> TissueModel:
     """The tissue model `name` on `heart`, or an `InputError` if it cannot do what is asked.
 
-    `paced` says that it will be asked for the frames of a protocol.
+    `paced` says that it will be asked for the frames of a protocol, and `gradients` for those.
     """
     model = TISSUE_MODELS.choose(name)
     able = model.abilities
@@ -108,6 +121,7 @@ def make_tissue_model(
     for asked, ability, job in (
         (options.whole_beat, "whole_beats", "simulate repolarisation"),
         (paced, "protocols", "follow a pacing protocol"),
+        (gradients, "gradients", "give gradients"),
         (options.cell != DEFAULT_CELL, "any_cell", f"run `cell={options.cell!r}`"),
     ):
         if asked and not getattr(able, ability):

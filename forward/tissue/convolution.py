@@ -25,7 +25,8 @@ def convolution(
     wavefronts = np.zeros((len(templates.table), bins, len(lead_field)))
     columns, places = np.ascontiguousarray(lead_field.T), activation_ms * SAMPLES_PER_MS
     add_wavefronts(wavefronts, columns, places, templates.row, 1 - templates.blend)
-    add_wavefronts(wavefronts, columns, places, templates.row + 1, templates.blend)
+    if templates.blend.any():
+        add_wavefronts(wavefronts, columns, places, templates.row + 1, templates.blend)
     length = fft.next_fast_len(2 * bins, real=True)
     shapes = fft.rfft(templates.table[:, :bins], length)
     spectrum = np.einsum("afe,af->ef", fft.rfft(wavefronts, length, 1), shapes)

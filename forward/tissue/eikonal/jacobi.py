@@ -1,5 +1,6 @@
 """The JAX solver: every node is updated from its arms at once, until none changes."""
 
+from functools import reduce
 from typing import Any
 
 import jax
@@ -9,44 +10,66 @@ import numpy as np
 from forward.tissue.eikonal.stencil import ARMS, NEVER_MS, SECOND_ORDER_GAIN, Stencil
 from forward.tissue.jax_tools import announced_jit, pad, padded_size, rounds_per_call
 
-# With these, a test holds the times to those of fast marching.
+# With this, a test holds the times to those of fast marching.
 _TOLERANCE_MS = 1e-3
-_NEWTON_STEPS = 4
+# In slownesses after its earliest arm: where the first answer for a node is sought.
+_FIRST_GUESS = 1.5
 # A sweep moves the front by a node or more, and no path through a heart has so many.
-_MOST_SWEEPS = 5000
+MOST_SWEEPS = 5000
 
 
 def solve(stencil: Stencil, slowness: np.ndarray, seeds: np.ndarray) -> np.ndarray:
     """Arrival times (n,) in ms, for `slowness` (n,) in ms per node and `seeds` (n,) in ms."""
     size = padded_size(len(seeds))
-    stencil = Stencil(*(pad(rows, size, 0) for rows in stencil))
+    stencil = Stencil(*(pad(rows, size, 0).T for rows in stencil))
     given = jax.device_put((stencil, pad(slowness, size, 1), pad(seeds, size, NEVER_MS)))
-    times, sweeps = given[2], min(rounds_per_call(size * ARMS * _NEWTON_STEPS), _MOST_SWEEPS)
-    for _ in range(0, _MOST_SWEEPS, sweeps):
+    times, sweeps = given[2], min(rounds_per_call(size * ARMS * 2), MOST_SWEEPS)
+    for _ in range(0, MOST_SWEEPS, sweeps):
         change, times = _relax(*given, times, np.int32(sweeps))
         if not float(change) > _TOLERANCE_MS:
             break
     return np.asarray(times)[: len(seeds)]
 
 
+def arms(stencil: Stencil, seeds: Any, times: Any) -> list[tuple[Any, Any, Any]]:
+    """For each arm: (n,) the time that it rises from, its weight, and its lead on the near node.
+
+    Lists of rows and sums over them fuse into one loop, where a reduction over an axis would not.
+    """
+    # A time is marked by its sign if it is a seed's, which saves looking that up for each arm.
+    start, found = times.min() - 1, []
+    marked = jnp.where(times < seeds, times - start, start - times)
+    for near, far, weight in zip(*stencil, strict=True):
+        own, beyond = (marked.at[ends].get(mode="clip") for ends in (near, far))
+        second_order = (far >= 0) & (own > 0)
+        lead = jnp.where(second_order, jnp.maximum(own - jnp.abs(beyond), 0) / 3, 0)
+        base = jnp.where(weight > 0, jnp.abs(own) + start + lead, 2 * NEVER_MS)
+        found.append((base, jnp.where(second_order, SECOND_ORDER_GAIN * weight, weight), lead))
+    return found
+
+
 def relax(stencil: Stencil, slowness: Any, seeds: Any, times: Any, most: Any) -> tuple[Any, Any]:
-    """The last sweep's largest change, and `times` (n,) once settled or after `most` sweeps."""
-    near, far, weight = (rows.T for rows in stencil)
+    """The last sweep's largest change, and `times` (n,) once settled or after `most` sweeps.
+
+    The `stencil` is transposed, (ARMS, n).
+    """
 
     def sweep(carry: Any) -> Any:
         sweeps, _, times = carry
-        base = times[near]
-        second_order = (far >= 0) & (base < seeds[near])
-        base += jnp.where(second_order, jnp.maximum(base - times[far], 0) / 3, 0)
-        weights = jnp.where(second_order, SECOND_ORDER_GAIN, 1) * weight
-        # The best single arm gives an upper bound, from which Newton's method descends.
-        arrival = jnp.min(base + slowness * jax.lax.rsqrt(weights), axis=0)
-        for _ in range(_NEWTON_STEPS):
-            rise = jnp.maximum(arrival - base, 0)
-            size = jnp.sqrt(jnp.sum(weights * rise**2, axis=0))
-            slope = jnp.sum(weights * rise, axis=0) / size
-            arrival = jnp.where(arrival < NEVER_MS, arrival - (size - slowness) / slope, NEVER_MS)
-        updated = jnp.fmin(arrival, seeds)
+        every = arms(stencil, seeds, times)
+        earliest = reduce(jnp.minimum, (base for base, _, _ in every))
+        # The equation is solved over the arms that are earlier than the last answer. Those are the
+        # right ones once nothing changes.
+        usable = (times > earliest) & (times < NEVER_MS) & (times < seeds)
+        guess = jnp.where(usable, times, earliest + _FIRST_GUESS * slowness)
+        total = rises = squares = 0 * guess
+        for base, weight, _ in every:
+            rise = jnp.maximum(guess - base, 0)
+            total, rises = total + jnp.where(rise > 0, weight, 0), rises + weight * rise
+            squares += weight * rise * rise
+        room = jnp.maximum(rises * rises - total * (squares - slowness * slowness), 0)
+        arrival = guess + (jnp.sqrt(room) - rises) / total
+        updated = jnp.where(earliest < NEVER_MS / 2, jnp.fmin(arrival, seeds), seeds)
         return sweeps + 1, jnp.max(jnp.abs(updated - times)), updated
 
     def unsettled(carry: Any) -> Any:

@@ -7,11 +7,14 @@ import numpy as np
 
 from forward.support.compiling import compiled
 from forward.tissue.eikonal.stencil import ARMS, NEVER_MS, SECOND_ORDER_GAIN, Stencil
+from forward.tissue.lanes import prefetch
 
 # Nodes in one bucket are taken in any order, which errs by the square of the bucket's width.
 _BUCKETS_PER_STEP = 16
 # The buckets reach far past the end of any beat, and the last takes whatever is later.
 _LATEST_MS = 2000.0
+# A node has been taken from the queue, and then has passed its time on.
+_TAKEN, _FIXED = 1, 2
 
 
 class Front(NamedTuple):
@@ -59,54 +62,65 @@ def _reverse(
 def _march(
     starts: np.ndarray, arms: np.ndarray, slowness: np.ndarray, seeds: np.ndarray, width: float
 ) -> tuple[np.ndarray, np.ndarray]:
+    # Indices are unsigned and choices are arithmetic, since a wrong guess at a branch costs more
+    # than a node's equation does.
+    index, single = np.uint32, np.float32
     count, weights = len(seeds), arms.view(np.float32)
-    first_ms, per_ms = seeds.min(), 1 / width
-    times, fixed = seeds.copy(), np.zeros(count, np.bool_)
-    order, reached = np.empty(count, np.int32), 0
-    # Each node's equation so far, as weight (T - mean)² = slack. Sums of powers would cancel.
-    equation = np.zeros((count, 3), np.float32)
-    equation[:, 2] = slowness * slowness
-
+    first_ms, per_ms = seeds.min(), single(1 / width)
+    stage, order, reached = np.zeros(count, np.uint8), np.empty(count + 1, np.int32), 0
+    # Each node's equation so far, as weight (T - mean)² = slack, and T. Sums of powers cancel.
+    equation = np.zeros((count, 4), single)
     # Linked lists with an entry for every improvement; outdated entries are skipped.
     heads = np.full(int(_LATEST_MS * per_ms) + 1, -1, np.int32)
-    queue, entries = np.empty((len(arms) + count, 2), np.int32), 0
-    for node in range(count):
-        if seeds[node] < NEVER_MS:
-            slot = min(int((seeds[node] - first_ms) * per_ms), len(heads) - 1)
-            queue[entries, 0], queue[entries, 1], heads[slot] = node, heads[slot], entries
+    queue, entries, last = np.empty((len(arms) + count, 2), np.int32), 0, len(heads) - 1
+    most_owners = 0
+    for seed in range(count):
+        most_owners = max(most_owners, starts[seed + 1] - starts[seed])
+        equation[seed, 2], equation[seed, 3] = slowness[seed] * slowness[seed], seeds[seed]
+        if seeds[seed] < NEVER_MS:
+            slot = index(min(int((seeds[seed] - first_ms) * per_ms), last))
+            queue[entries, 0], queue[entries, 1], heads[slot] = seed, heads[slot], entries
             entries += 1
 
-    bucket = 0
-    while bucket < len(heads) and reached < count:
-        entry = heads[bucket]
+    bucket, open_arms = 0, np.empty(most_owners + 1, index)
+    while bucket <= last and reached < count:
+        entry, before = heads[bucket], reached
         if entry < 0:
             bucket += 1
             continue
-        node, heads[bucket] = queue[entry, 0], queue[entry, 1]
-        if fixed[node]:
-            continue
-        fixed[node], order[reached] = True, node
-        reached += 1
-        time = times[node]
-        marched = time < seeds[node]
-        for arm in range(starts[node], starts[node + 1]):
-            owner, far = np.uint32(arms[arm, 0]), arms[arm, 1]
-            if fixed[owner]:
-                continue
-            base, weight = time, weights[arm, 2]
-            if marched and far >= 0:
-                base += max(time - times[far], np.float32(0)) * np.float32(1 / 3)
-                weight *= np.float32(SECOND_ORDER_GAIN)
-            if base >= times[owner]:
-                continue
-            total, gap = equation[owner, 0] + weight, base - equation[owner, 1]
-            mean = equation[owner, 1] + gap * (weight / total)
-            slack = equation[owner, 2] - gap * gap * equation[owner, 0] * (weight / total)
-            equation[owner, 0], equation[owner, 1], equation[owner, 2] = total, mean, slack
-            arrival = mean + math.sqrt(max(slack, np.float32(0)) / total)
-            if arrival < times[owner]:
-                times[owner] = arrival
-                slot = min(max(int((arrival - first_ms) * per_ms), bucket), len(heads) - 1)
-                queue[entries, 0], queue[entries, 1], heads[slot] = owner, heads[slot], entries
-                entries += 1
-    return times, order[:reached]
+        heads[bucket] = -1
+        while entry >= 0:
+            node = index(queue[index(entry), 0])
+            entry = queue[index(entry), 1]
+            order[index(reached)] = node
+            reached += stage[node] == 0
+            stage[node] |= _TAKEN
+            for ahead in range(0, ARMS, 5):
+                prefetch(arms, (starts[node] + ahead,))
+        for position in range(before, reached):
+            node, opened = index(order[index(position)]), 0
+            stage[node], time = _TAKEN | _FIXED, equation[node, 3]
+            for each in range(starts[node], starts[node + 1]):
+                open_arms[index(opened)] = each
+                opened += stage[index(arms[index(each), 0])] < _FIXED
+            for number in range(opened):
+                arm = open_arms[index(number)]
+                owner, far = index(arms[arm, 0]), arms[arm, 1]
+                second_order = (time < seeds[node]) & (far >= 0)
+                lead = max(time - equation[index(max(far, 0)), 3], single(0))
+                base = time + lead * (single(1 / 3) if second_order else single(0))
+                so_far = equation[owner, 3]
+                if base >= so_far:
+                    continue
+                weight = weights[arm, 2] * single(SECOND_ORDER_GAIN if second_order else 1)
+                total, gap = equation[owner, 0] + weight, base - equation[owner, 1]
+                inverse = single(1) / total
+                mean = equation[owner, 1] + gap * weight * inverse
+                slack = equation[owner, 2] - gap * gap * equation[owner, 0] * weight * inverse
+                arrival = min(mean + math.sqrt(max(slack, single(0)) * inverse), so_far)
+                equation[owner, 0], equation[owner, 1] = total, mean
+                equation[owner, 2], equation[owner, 3] = slack, arrival
+                slot = index(min(max(int((arrival - first_ms) * per_ms), bucket), last))
+                queue[index(entries), 0], queue[index(entries), 1] = owner, heads[slot]
+                heads[slot], entries = entries, entries + 1
+    return equation[:, 3].copy(), order[:reached]

@@ -13,15 +13,15 @@ from numba import njit, types
 from numba.extending import NativeValue, models, overload, register_model, unbox
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-import forward.tissue.lattice.lane_maths  # noqa: F401  (teaches numba the functions of a cell)
+import forward.tissue.lane_maths  # noqa: F401  (teaches numba the functions of a cell)
 from forward.cells.contract import CellModel
 from forward.support.compiling import source_version
+from forward.tissue.lanes import load_rows, to_bits
 from forward.tissue.lattice.collision import (
     CELL_PARAMETERS,
     CELL_VARIABLES,
     make_collision,
 )
-from forward.tissue.lattice.lanes import load_rows, to_bits
 
 _INLINED = {"forceinline": True, "error_model": "numpy"}
 

@@ -8,12 +8,12 @@ import numpy as np
 from forward.cells.contract import SPAN_MV
 from forward.threads import map_on_threads, numba_threads
 from forward.tissue.beat import Beat
+from forward.tissue.lanes import WIDTH, aligned
 from forward.tissue.lattice import kernel
 from forward.tissue.lattice.binding import BoundCell, bind
 from forward.tissue.lattice.collision import ACTIVATION, NEVER, ONSET
-from forward.tissue.lattice.lanes import WIDTH
 from forward.tissue.lattice.problem import Problem
-from forward.tissue.lattice.tiles import aligned, make_tiles
+from forward.tissue.lattice.tiles import make_tiles
 
 # Threads are timed over blocks this long, and a loss that is this small per ms is only noise.
 _BLOCK_MS = 3
@@ -60,8 +60,10 @@ class CpuEngine:
             exits=tiles.exits,
             phase=phase,
             reached=np.zeros(count, dtype=np.uint16),
-            announced=np.zeros(count, dtype=np.uint16),
-            active=np.zeros(count, dtype=np.int32),
+            first_step=np.full(count, NEVER, dtype=np.int32),
+            slabs=tiles.slabs,
+            listed=np.zeros((2, count), dtype=np.int32),
+            counts=np.zeros((2, len(tiles.slabs) - 1), dtype=np.int32),
             lead_field=self._lead_field,
             sums=aligned((kernel.PARTS, electrodes, WIDTH)),
             lines=aligned((kernel.PARTS, 2, electrodes, WIDTH)),

@@ -14,9 +14,9 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from forward.cells.contract import SPAN_MV, CellModel
 from forward.tissue.beat import Beat
 from forward.tissue.jax_tools import announced_jit, pad, padded_size, rounds_per_call
+from forward.tissue.lanes import WIDTH
 from forward.tissue.lattice.collision import ACTIVATION, NEVER
 from forward.tissue.lattice.jax_kernel import Anatomy, Run, advance, start
-from forward.tissue.lattice.lanes import WIDTH
 from forward.tissue.lattice.problem import BeatSettings, Problem
 from forward.tissue.lattice.tiles import make_tiles
 

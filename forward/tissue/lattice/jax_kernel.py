@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from forward.tissue.beat import LATEST_ACTIVATION_MS, repolarised_at
+from forward.tissue.lanes import WIDTH
 from forward.tissue.lattice.collision import (
     ACTIVATION,
     CROSS_RATE,
@@ -22,8 +23,8 @@ from forward.tissue.lattice.collision import (
     POTENTIAL,
     make_collision,
 )
-from forward.tissue.lattice.lanes import TILE, WIDTH, lanes_seen
 from forward.tissue.lattice.problem import BeatSettings
+from forward.tissue.lattice.shifts import TILE, lanes_seen
 
 # The sizes of the active tiles' arrays, as shares of the pool. Each adds to the time to compile.
 _SIXTEENTHS = (1, 2, 4, 6, 10, 16)

@@ -12,8 +12,8 @@ from forward.cells.contract import CELL_MODELS, CellPlaces
 from forward.geometry.grid import neighbours
 from forward.tissue.backend import uses_jax
 from forward.tissue.beat import Beat, Frame
-from forward.tissue.conduction import Conduction
-from forward.tissue.contract import Abilities, TissueModel, TissueOptions
+from forward.tissue.conduction import Conduction, Site
+from forward.tissue.contract import Abilities, Differentiable, TissueModel, TissueOptions
 from forward.tissue.lattice.problem import Problem
 from forward.tissue.lattice.relaxation import make_problem, slowest_resolved
 from forward.tissue.layers import cell_places, tissue_shares
@@ -28,7 +28,9 @@ if TYPE_CHECKING:
 class Lattice(TissueModel):
     """The monodomain equation with any cell model, by the lattice Boltzmann method."""
 
-    abilities = Abilities(backends=("jax", "cpu"), whole_beats=True, protocols=True, any_cell=True)
+    abilities = Abilities(
+        backends=("jax", "cpu"), whole_beats=True, protocols=True, any_cell=True, gradients=True
+    )
 
     def __init__(self, heart: Heart, lead_field: np.ndarray, options: TissueOptions) -> None:
         self._heart, self._lead_field, self._options = heart, lead_field, options
@@ -59,6 +61,15 @@ class Lattice(TissueModel):
 
         places = None if protocol.uniform_apd else cell_places(self._heart)
         return lattice_frames(self._heart.voxels, self._problem(conduction, True, places), protocol)
+
+    def differentiable(self, sites: tuple[Site, ...], duration_ms: int) -> Differentiable:
+        """The beat from `sites` as a JAX function, whose gradient keeps checkpoints."""
+        from forward.tissue.lattice.differentiable import lattice_function
+
+        heart = self._heart
+        patches = np.isfinite([stimulus_onsets(heart, (site,)) for site in sites])
+        tissue = self._shares * heart.diffusivity_scale, self._staircase, patches
+        return lattice_function(heart, *tissue, self._lead_field, self._options.scheme, duration_ms)
 
     def warnings(self, conduction: Conduction) -> list[str]:
         """A sentence if some tissue is too slow for the grid's correction."""

@@ -11,11 +11,11 @@ import numpy as np
 
 from forward.cells.contract import level
 from forward.tissue.beat import Frame
+from forward.tissue.lanes import WIDTH
 from forward.tissue.lattice import kernel
 from forward.tissue.lattice.binding import bind
 from forward.tissue.lattice.collision import ACTIVATION, NEVER, ONSET
 from forward.tissue.lattice.cpu_engine import CpuEngine
-from forward.tissue.lattice.lanes import WIDTH
 from forward.tissue.lattice.problem import Problem
 from forward.tissue.protocol import Protocol, each_millisecond
 

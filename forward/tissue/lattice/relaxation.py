@@ -10,18 +10,20 @@ the default cell's. As the grid is refined, the speed converges to the monodomai
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL, CellModel, CellPlaces
+from forward.cells.maths import sqrt
 from forward.cells.repolarisation import Repolarisation
 from forward.tissue.beat import tail_ms
 from forward.tissue.conduction import ANISOTROPY
 from forward.tissue.contract import Scheme
 from forward.tissue.lattice.collision import (
     CELL_PARAMETERS,
-    CROSS_RATE,
-    EVEN_RATE,
     NEVER,
     ONSET,
 )
@@ -44,6 +46,15 @@ _LEAST_FACTOR = 0.05
 # the turns, and a higher diffusivity covers the rest. Fitted to the layered walls of
 # experiments/tissue/lattice_accuracy.py; a front that the grid does not resolve needs neither.
 _DETOUR_MAGIC, _DETOUR_GAIN, _RESOLVED = 0.9, 0.25, 600.0
+
+
+class Grid(NamedTuple):
+    """What turns a diffusivity into rates. `anisotropy` is its share across the fibre."""
+
+    spacing_mm: float
+    scheme: Scheme
+    cell: type[CellModel]
+    anisotropy: float = ANISOTROPY
 
 
 def steps_per_ms(spacing_mm: float, cell: type[CellModel]) -> int:
@@ -99,26 +110,11 @@ def make_problem(
         cells = cell.slowed(cell.make_cells(places, 1 / steps, whole_beat), pace)
     else:
         cells = cell.slowed(cell.timed_cells(places, repolarisation, 1 / steps), pace)
-    diffusivity = diffusivity.astype(np.float32)
-    # Relaxation times in steps, less one half.
-    along = diffusivity * (4 / 1000 / steps / spacing_mm**2 * diffusivity_gain(kind, pace))
-    across = anisotropy * along
-    coefficients = np.empty((CELL_PARAMETERS + len(cell.parameters), len(along)), np.float32)
-    if scheme == "published":
-        coefficients[EVEN_RATE] = 1 / _PUBLISHED_EVEN_TIME
-    else:
-        effective_mm = spacing_mm * _quickening(spacing_mm, kind)
-        equivalent = diffusivity * (TABLE_SPACING_MM / effective_mm) ** 2
-        resolved = 1 / (1 + (_RESOLVED / equivalent) ** 2)
-        magic = MAGIC * (1 - _DETOUR_MAGIC * resolved * np.minimum(3 * staircase, 1))
-        coefficients[EVEN_RATE] = 1 / (0.5 + 3 * magic / (along + 2 * across))
-        along *= 1 + _DETOUR_GAIN * resolved * staircase
-        across *= 1 + _DETOUR_GAIN * resolved * staircase
-        factors = _grid_factors(kind, equivalent, spacing_mm, anisotropy)
-        along *= factors[0]
-        across *= factors[1]
-    coefficients[CROSS_RATE] = 1 / (0.5 + across)
-    coefficients[:3] = fibres.T * np.sqrt(coefficients[CROSS_RATE] - 1 / (0.5 + along))
+    grid = Grid(spacing_mm, scheme, kind, anisotropy)
+    coefficients = np.empty((CELL_PARAMETERS + len(cell.parameters), len(fibres)), np.float32)
+    coefficients[:ONSET] = relaxation_rates(
+        diffusivity.astype(np.float32), fibres, staircase, grid, partial(grid_factors, grid)
+    )
     coefficients[ONSET] = np.minimum(np.rint(onset_ms * steps), NEVER)
     coefficients[CELL_PARAMETERS:] = cells.parameters
     settings = BeatSettings(
@@ -133,18 +129,42 @@ def make_problem(
     return Problem(coefficients, cells.state, settings)
 
 
+def relaxation_rates(
+    diffusivity: Any, fibres: np.ndarray, staircase: Any, grid: Grid, factors: Callable[[Any], Any]
+) -> tuple[Any, ...]:
+    """The first five rows of `Problem.coefficients`, for NumPy's or JAX's `diffusivity` (n,).
+
+    `factors` stands for `grid_factors` on this `grid`.
+    """
+    spacing_mm, scheme, cell, anisotropy = grid
+    gain = diffusivity_gain(cell, upstroke_pace(spacing_mm, cell))
+    # Relaxation times in steps, less one half.
+    along = diffusivity * (4 / 1000 / steps_per_ms(spacing_mm, cell) / spacing_mm**2 * gain)
+    across, even_rate = anisotropy * along, 0 * along + 1 / _PUBLISHED_EVEN_TIME
+    if scheme == "corrected":
+        effective_mm = spacing_mm * _quickening(spacing_mm, cell)
+        equivalent = diffusivity * (TABLE_SPACING_MM / effective_mm) ** 2
+        resolved = 1 / (1 + (_RESOLVED / equivalent) ** 2)
+        magic = MAGIC * (1 - _DETOUR_MAGIC * resolved * np.minimum(3 * staircase, 1))
+        even_rate = 1 / (0.5 + 3 * magic / (along + 2 * across))
+        detour, (by_along, by_across) = 1 + _DETOUR_GAIN * resolved * staircase, factors(equivalent)
+        along, across = along * detour * by_along, across * detour * by_across
+    cross_rate = 1 / (0.5 + across)
+    size = sqrt(cross_rate - 1 / (0.5 + along))
+    return (*(size * axis for axis in fibres.T), cross_rate, even_rate)
+
+
 def _quickening(spacing_mm: float, cell: type[CellModel]) -> float:
     """How much quicker the upstroke is than on the table's grid, and so its front thinner."""
     return upstroke_pace(spacing_mm, cell) / upstroke_pace(TABLE_SPACING_MM, cell)
 
 
-def _grid_factors(
-    cell: type[CellModel], equivalent: np.ndarray, spacing_mm: float, anisotropy: float
-) -> list[np.ndarray | float]:
+def grid_factors(grid: Grid, equivalent: np.ndarray) -> list[np.ndarray | float]:
     """The factors (n,) on the diffusivity along and across the fibre.
 
     `equivalent` (n,) is the diffusivity whose front is as many nodes wide on the table's grid.
     """
+    spacing_mm, _, cell, anisotropy = grid
     if (correction := cell.grid_correction) is None:
         return [1.0, 1.0]
     known, *columns = np.array(correction.table).T

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.geometry.grid import neighbours
+from forward.tissue.lanes import WIDTH, aligned
 from forward.tissue.lattice.collision import ACTIVATION, CELL_VARIABLES, NEVER
-from forward.tissue.lattice.lanes import TILE, WIDTH, lanes_seen
+from forward.tissue.lattice.shifts import TILE, lanes_seen
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +21,7 @@ class Tiles:
         beyond: (T, 6) the tile across each of `FACES`, or the tile itself where there is none.
         links: (T, 6) a bit for each lane whose node has a neighbour in that direction.
         exits: (T, 6) the bits of `links` whose neighbour is in another tile.
+        slabs: (S + 1,) where each slab of tiles with one z starts, and where the last ends.
     """
 
     tile: np.ndarray
@@ -27,6 +29,7 @@ class Tiles:
     beyond: np.ndarray
     links: np.ndarray
     exits: np.ndarray
+    slabs: np.ndarray
 
     def pack(self, rows: np.ndarray, fill: ArrayLike = (0,)) -> np.ndarray:
         """Lay out (k, n) node values as (T, k, WIDTH), with `fill` (k,) in the lanes of no node."""
@@ -56,7 +59,7 @@ def make_tiles(voxels: np.ndarray) -> Tiles:
     """Group (n, 3) grid indices into tiles."""
     axes = np.ascontiguousarray(voxels.T)
     corner, within = np.divmod(axes - axes.min(axis=1, keepdims=True), np.array(TILE)[:, None])
-    keys = np.ravel_multi_index(tuple(corner), corner.max(axis=1) + 1)
+    keys = np.ravel_multi_index(tuple(corner[::-1]), corner.max(axis=1)[::-1] + 1)
     _, first, tile = np.unique(keys, return_index=True, return_inverse=True)
     lane = np.ravel_multi_index(tuple(within), TILE)
     beyond = neighbours(corner[:, first].T).T
@@ -81,12 +84,5 @@ def make_tiles(voxels: np.ndarray) -> Tiles:
         beyond=np.ascontiguousarray(beyond, dtype=np.int32),
         links=bits(linked),
         exits=bits(linked & (seen >= WIDTH)),
+        slabs=np.searchsorted(corner[2, first], np.arange(corner[2].max() + 2)),
     )
-
-
-def aligned(shape: tuple[int, ...]) -> np.ndarray:
-    """Float32 zeros that start on a cache line, so that no vector straddles two."""
-    size = int(np.prod(shape))
-    memory = np.zeros(size + WIDTH, dtype=np.float32)
-    start = -memory.ctypes.data // memory.itemsize % WIDTH
-    return memory[start : start + size].reshape(shape)

@@ -8,6 +8,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -15,11 +16,7 @@ from numba.extending import intrinsic, models, overload, register_model
 
 from forward.cells import maths
 
-TILE = (4, 2, 2)
-"""Nodes along x, y and z in one vector. Lanes run through a tile in C order."""
-
 WIDTH = 16
-_STRIDES = (TILE[1] * TILE[2], TILE[2], 1)
 FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
@@ -37,7 +34,8 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, FLOATS if kind == LANES else _FLAGS)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
+    """The instruction that picks lanes in this `order` from two vectors laid end to end."""
     indices = ir.Constant(ir.VectorType(ir.IntType(32), WIDTH), order)
     return builder.shuffle_vector(first, second, indices)
 
@@ -47,7 +45,7 @@ def _broadcast(context: Any, builder: Any, value: Any, kind: Any) -> Any:
         return value
     scalar = context.cast(builder, value, kind, types.float32)
     first = builder.insert_element(ir.Constant(FLOATS, None), scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * WIDTH)
+    return shuffle(builder, first, first, [0] * WIDTH)
 
 
 def _pointer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -130,18 +128,26 @@ def store_rows(_: Any, array: Any, tile: Any, rows: Any) -> Any:
 
 @intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start to bring what `load` would read into the cache."""
+    """Start to bring the line at `array[*index, 0]` of a C-ordered array into the cache."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer = builder.bitcast(
-            _pointer(context, builder, signature, arguments), cgutils.voidptr_t
-        )
+        if _holds_lanes(array, index):
+            item = _pointer(context, builder, signature, arguments)
+        else:
+            parts = zip(cgutils.unpack_tuple(builder, arguments[1]), index, strict=True)
+            place = [
+                *(context.cast(builder, *part, types.intp) for part in parts),
+                cgutils.intp_t(0),
+            ]
+            held = context.make_array(array)(context, builder, arguments[0])
+            item = cgutils.get_item_pointer(context, builder, array, held, place)
+        pointer = builder.bitcast(item, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [pointer.type, *[cgutils.int32_t] * 3])
         function = builder.module.declare_intrinsic("llvm.prefetch", [pointer.type], kind)
         # To be read, into every level, as data.
         builder.call(function, [pointer, *map(cgutils.int32_t, (0, 3, 1))])
 
-    return (types.void(array, index), emit) if _holds_lanes(array, index) else None
+    return types.void(array, index), emit
 
 
 @intrinsic
@@ -182,29 +188,12 @@ def from_bits(_: Any, bits: Any) -> Any:
     return _mask(types.uint16), emit
 
 
-def lanes_seen(face: int) -> list[int]:
-    """The lane one step along `FACES[face]` from each, plus `WIDTH` if it is in the next tile."""
-    axis, backwards = divmod(face, 2)
-    size, stride = TILE[axis], _STRIDES[axis]
-    order = []
-    for lane in range(WIDTH):
-        here = lane // stride % size
-        there = here + (-1 if backwards else 1)
-        order.append(lane + (there % size - here) * stride + (0 if 0 <= there < size else WIDTH))
-    return order
-
-
-@intrinsic(prefer_literal=True)
-def look(_: Any, own: Any, beyond: Any, face: Any) -> Any:
-    """What each node sees one step along `FACES[face]`; `beyond` is the next tile that way."""
-    if not isinstance(face, types.IntegerLiteral):
-        return None
-    order = lanes_seen(face.literal_value)
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _shuffle(builder, arguments[0], arguments[1], order)
-
-    return LANES(LANES, LANES, face), emit
+def aligned(shape: tuple[int, ...]) -> np.ndarray:
+    """Float32 zeros that start on a cache line, so that no vector straddles two."""
+    size = int(np.prod(shape))
+    memory = np.zeros(size + WIDTH, dtype=np.float32)
+    start = -memory.ctypes.data // memory.itemsize % WIDTH
+    return memory[start : start + size].reshape(shape)
 
 
 def _define(operation: Any, result: Any, instruction: Callable[..., Any]) -> None:

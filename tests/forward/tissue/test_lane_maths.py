@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numba import njit
 
-import forward.tissue.lattice.lane_maths  # noqa: F401
+import forward.tissue.lane_maths  # noqa: F401
 from forward.cells import maths
-from forward.tissue.lattice.lanes import WIDTH, load, store
+from forward.tissue.lanes import WIDTH, load, store
 
 
 def on_lanes(function, values):

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from forward.cells import maths
-from forward.tissue.lattice.lanes import FLOATS, LANES, WIDTH
+from forward.tissue.lanes import FLOATS, LANES, WIDTH
 
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _MANTISSA_BITS = 23
