@@ -29,7 +29,7 @@ class _Links(NamedTuple):
 
     stencil: Stencil
     incoming: (
-        Any  # (most, n) into the near and then the far ends, (2 ARMS n,); padded with one more
+        Any  # (most, n) into all near ends and then all far ones, or just past them
     )
 
 
@@ -102,8 +102,10 @@ def _arrivals_change(given: Any, changes: Any) -> tuple[Any, Any]:
 
 
 def _passed_on(shares: Any, sources: Any, x: Any) -> Any:
-    pairs = zip(shares, sources, strict=True)
-    return sum(share * x.at[source].get(mode="clip") for share, source in pairs)
+    def add(total: Any, row: Any) -> Any:
+        return total + row[0] * x.at[row[1]].get(mode="clip"), None
+
+    return jax.lax.scan(add, jnp.zeros_like(x), (shares, sources))[0]
 
 
 def _swept(shares: Any, sources: Any, wanted: Any) -> Any:

@@ -12,8 +12,6 @@ from forward.tissue.jax_tools import announced_jit, pad, padded_size, rounds_per
 
 # With this, a test holds the times to those of fast marching.
 _TOLERANCE_MS = 1e-3
-# In slownesses after its earliest arm: where the first answer for a node is sought.
-_FIRST_GUESS = 1.5
 # A sweep moves the front by a node or more, and no path through a heart has so many.
 MOST_SWEEPS = 5000
 
@@ -58,18 +56,17 @@ def relax(stencil: Stencil, slowness: Any, seeds: Any, times: Any, most: Any) ->
         sweeps, _, times = carry
         every = arms(stencil, seeds, times)
         earliest = reduce(jnp.minimum, (base for base, _, _ in every))
-        # The equation is solved over the arms that are earlier than the last answer. Those are the
-        # right ones once nothing changes.
-        usable = (times > earliest) & (times < NEVER_MS) & (times < seeds)
-        guess = jnp.where(usable, times, earliest + _FIRST_GUESS * slowness)
-        total = rises = squares = 0 * guess
+        # The best single arm gives an upper bound. Newton's method goes on from sweep to sweep.
+        bound = reduce(jnp.minimum, (b + slowness * jax.lax.rsqrt(w) for b, w, _ in every))
+        guess = jnp.where(times > earliest, jnp.minimum(times, bound), bound)
+        rises = squares = 0 * slowness
         for base, weight, _ in every:
             rise = jnp.maximum(guess - base, 0)
-            total, rises = total + jnp.where(rise > 0, weight, 0), rises + weight * rise
-            squares += weight * rise * rise
-        room = jnp.maximum(rises * rises - total * (squares - slowness * slowness), 0)
-        arrival = guess + (jnp.sqrt(room) - rises) / total
+            rises, squares = rises + weight * rise, squares + weight * rise * rise
+        arrival = guess - (squares - slowness * jnp.sqrt(squares)) / rises
         updated = jnp.where(earliest < NEVER_MS / 2, jnp.fmin(arrival, seeds), seeds)
+        # Second-order differences would amplify a flicker of the last digit along a ray.
+        updated = jnp.where(jnp.abs(updated - times) > _TOLERANCE_MS / 2, updated, times)
         return sweeps + 1, jnp.max(jnp.abs(updated - times)), updated
 
     def unsettled(carry: Any) -> Any:

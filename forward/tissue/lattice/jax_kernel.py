@@ -1,11 +1,12 @@
 """A batch of beats as one compiled JAX loop, which runs the lattice only near the fronts.
 
-The B beats' tiles form one pool. At every millisecond, those near a front are copied into the
-smallest of a few arrays of fixed size, stepped there, and copied back. As in the CPU kernel, the
-tiles ahead sleep, and those behind follow the membrane equation alone.
+The B beats' tiles form one pool. In each round, those near a front are copied into the smallest
+of a few arrays of fixed size, stepped there, and copied back. As in the CPU kernel, the tiles
+ahead sleep, and those behind follow the membrane equation alone.
 """
 
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import jax
@@ -27,7 +28,9 @@ from forward.tissue.lattice.problem import BeatSettings
 from forward.tissue.lattice.shifts import TILE, lanes_seen
 
 # The sizes of the active tiles' arrays, as shares of the pool. Each adds to the time to compile.
-_SIXTEENTHS = (1, 2, 4, 6, 10, 16)
+_SHARES = (1 / 32, 3 / 32, 5 / 32, 7 / 32, 9 / 32, 11 / 32, 7 / 16, 5 / 8, 1)
+# A longer round copies less often, but must wake more tiles ahead of the front.
+_ROUND_MS = 3
 # No more than `padded_size` ever gives.
 _FEWEST_SLOTS = 256
 _TILES_PER_NODE = float(np.linalg.norm(1 / np.array(TILE)))  # along the worst diagonal
@@ -67,7 +70,7 @@ class Run(NamedTuple):
 
 def start(at_rest: Any, batch: int, electrodes: int, settings: BeatSettings) -> Run:
     """The `Run` of `batch` beats at time 0, each with the state `at_rest` (T, rows, WIDTH)."""
-    size, samples = batch * len(at_rest), LATEST_ACTIVATION_MS + settings.tail_ms + 1
+    size, samples = batch * len(at_rest), LATEST_ACTIVATION_MS + settings.tail_ms + _ROUND_MS
     state = tuple(jnp.tile(at_rest[:, row], (batch, 1)) for row in range(at_rest.shape[1]))
     nowhere = jnp.zeros(size, bool)
     recovery_ms = jnp.zeros((size, WIDTH), jnp.float32) if settings.whole else None
@@ -96,47 +99,52 @@ def advance(
     first_onset, last_onset = coefficients[:, ONSET].min(axis=1), _latest(coefficients[:, ONSET])
 
     # A whole beat soon has every tile active, and keeps them so.
-    shares = _SIXTEENTHS if settings.held else _SIXTEENTHS[-1:]
-    capacities = np.unique([max(size * share // 16, _FEWEST_SLOTS) for share in shares])
-    branches = [partial(_step_active, int(capacity), settings) for capacity in capacities]
+    shares = _SHARES if settings.held else _SHARES[-1:]
+    capacities = np.unique([0, *(max(int(size * share), _FEWEST_SLOTS) for share in shares)])
+    branches = [_idle, *(partial(_step_active, int(each), settings) for each in capacities[1:])]
 
     def unfinished(carry: Any) -> Any:
         time_ms, pool, _ = carry
         last_ms = jnp.maximum(_latest(pool.state[ACTIVATION]), last_onset) / steps
         return time_ms < jnp.minimum(jnp.ceil(last_ms), LATEST_ACTIVATION_MS) + settings.tail_ms
 
-    def millisecond(carry: Any) -> Any:
+    def one_round(carry: Any) -> Any:
         time_ms, pool, potentials = carry
         v, activation, *variables = pool.state
-        reached = _bits(v > FOOT) | jnp.where(first_onset < (time_ms + 1) * steps, 2**WIDTH - 1, 0)
+        is_due = first_onset < (time_ms + _ROUND_MS) * steps
+        reached = _bits(v > FOOT) | jnp.where(is_due, 2**WIDTH - 1, 0)
         awake = pool.awake | _near_front(reached, reach, beyond, exits)
         unsettled = _bits(activation > (time_ms * steps - settle_steps)[:, None])
         retired = pool.retired | (unsettled == 0) & ~_entered(unsettled, beyond, exits)
         retired &= awake
         active = awake & ~retired
-        if settings.held and (plateau := settings.cell.plateau):
-            aged_v, aged = plateau(v, tuple(variables))
-            older = zip((aged_v, *aged), (v, *variables), strict=True)
-            v, *variables = (jnp.where(retired[:, None], new, old) for new, old in older)
-        populations, state = jax.lax.switch(
+        samples = []
+        for _ in range(_ROUND_MS):
+            if settings.held and (plateau := settings.cell.plateau):
+                aged_v, aged = plateau(v, tuple(variables))
+                older = zip((aged_v, *aged), (v, *variables), strict=True)
+                v, *variables = (jnp.where(retired[:, None], new, old) for new, old in older)
+            samples.append(v)
+        populations, state, samples = jax.lax.switch(
             jnp.sum(active.sum() > capacities),
             branches,
-            (pool.populations, (v, activation, *variables)),
+            (pool.populations, (v, activation, *variables), jnp.stack(samples)),
             (active, beyond, links, coefficients, time_ms * steps),
         )
         # A GPU's default matrix precision is too coarse for a sum that nearly cancels.
-        seen = "bn,bne->be" if anatomy.lead_field.ndim == 3 else "bn,ne->be"
-        potential = state[POTENTIAL].reshape(batch, -1)
-        sample = jnp.einsum(seen, potential, anatomy.lead_field, precision="highest")
+        seen = "tbn,bne->bte" if anatomy.lead_field.ndim == 3 else "tbn,ne->bte"
+        each = samples.reshape(_ROUND_MS, batch, -1)
+        signals = jnp.einsum(seen, each, anatomy.lead_field, precision="highest")
         if (recovery_ms := pool.recovery_ms) is not None:
-            now_ms = (time_ms + 1).astype(jnp.float32)
-            recovery_ms = repolarised_at(v, state[POTENTIAL], now_ms, recovery_ms)
+            for later, pair in enumerate(pairwise([pool.state[POTENTIAL], *samples]), 1):
+                recovery_ms = repolarised_at(*pair, (time_ms + later).astype("f4"), recovery_ms)
         pool = _Pool(populations, state, awake, retired, recovery_ms)
-        return time_ms + 1, pool, potentials.at[:, time_ms + 1].set(sample)
+        potentials = jax.lax.dynamic_update_slice_in_dim(potentials, signals, time_ms + 1, axis=1)
+        return time_ms + _ROUND_MS, pool, potentials
 
     time_ms, pool, potentials = carry = jax.lax.while_loop(
         lambda carry: (carry[0] < stop_ms) & unfinished(carry),
-        millisecond,
+        one_round,
         (run.time_ms[0], run.pool, run.potentials),
     )
     return Run(time_ms[None], pool, potentials), unfinished(carry)[None]
@@ -157,15 +165,15 @@ def _entered(bits: Any, beyond: Any, exits: Any) -> Any:
 
 
 def _reach(coefficients: Any, beyond: Any, settings: BeatSettings) -> Any:
-    """(P,) from how many tiles away a front may arrive within a millisecond, with one to spare."""
+    """(P,) from how many tiles away a front may arrive within a round, with one to spare."""
     rate_along = coefficients[:, CROSS_RATE] - jnp.sum(coefficients[:, :3] ** 2, axis=1)
     fastest = (1 / rate_along.min(axis=1) - 0.5) * settings.steps_per_ms / 4  # nodes² per ms
     nodes = settings.cell.speed * jnp.sqrt(jnp.maximum(fastest, fastest[beyond].max(axis=0)))
-    return 1 + jnp.round(nodes * _TILES_PER_NODE).astype(jnp.int32)
+    return 1 + jnp.round(nodes * _ROUND_MS * _TILES_PER_NODE).astype(jnp.int32)
 
 
 def _near_front(reached: Any, reach: Any, beyond: Any, exits: Any) -> Any:
-    """(P,) the tiles that the foot of the wave is in, or may enter within a millisecond."""
+    """(P,) the tiles that the foot of the wave is in, or may enter within a round."""
 
     def widen(distance: Any, near: Any) -> Any:
         return near | jnp.any(near[beyond] & (exits != 0), axis=0) & (distance < reach)
@@ -175,7 +183,10 @@ def _near_front(reached: Any, reach: Any, beyond: Any, exits: Any) -> Any:
 
 
 def _step_active(capacity: int, settings: BeatSettings, lattice: Any, given: Any) -> Any:
-    """The populations and the state 1 ms later, in which at most `capacity` tiles are active."""
+    """The populations and the state a round later, and v after each of its ms (ms, P, WIDTH).
+
+    At most `capacity` tiles are active.
+    """
     active, beyond, links, coefficients, first_step = given
     size = len(active)
     slots = jnp.where(active, jnp.cumsum(active, dtype=jnp.int32) - 1, capacity)
@@ -196,14 +207,25 @@ def _step_active(capacity: int, settings: BeatSettings, lattice: Any, given: Any
         leaving, state = collide(arrived, state, rows, now, settings[:3])
         return jnp.stack(leaving), state
 
-    populations, state = lattice
+    def millisecond(near: Any, number: Any) -> Any:
+        steps = settings.steps_per_ms
+        near = jax.lax.fori_loop(0, steps, lambda at, each: step(number * steps + at, each), near)
+        return near, near[1][POTENTIAL].reshape(capacity, WIDTH)
+
+    populations, state, samples = lattice
     near = _by_row(populations[read]), tuple(row[read].ravel() for row in state)
-    moved, changed = jax.lax.fori_loop(0, settings.steps_per_ms, step, near)
+    (moved, changed), sampled = jax.lax.scan(millisecond, near, np.arange(_ROUND_MS, dtype="i4"))
     moved = moved.reshape(7, capacity, WIDTH).transpose(1, 0, 2)
-    return populations.at[chosen].set(moved, mode="drop"), tuple(
+    state = tuple(
         old.at[chosen].set(new.reshape(capacity, WIDTH), mode="drop")
         for old, new in zip(state, changed, strict=True)
     )
+    samples = samples.at[:, chosen].set(sampled, mode="drop")
+    return populations.at[chosen].set(moved, mode="drop"), state, samples
+
+
+def _idle(lattice: Any, _: Any) -> Any:
+    return lattice
 
 
 def _by_row(by_tile: Any) -> Any:
