@@ -1,6 +1,7 @@
 from .anatomy.cohort import make_heart as make_heart
 from .anatomy.heart import Heart as Heart
 from .anatomy.reading import read_heart as read_heart
+from .benchmarking import benchmark as benchmark
 from .cells.repolarisation import Repolarisation as Repolarisation
 from .cells.ten_tusscher.model import TenTusscher as TenTusscher
 from .errors import InputError as InputError

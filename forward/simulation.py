@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
 from itertools import tee
 
 import numpy as np
@@ -12,6 +11,7 @@ from forward.anatomy.heart import Heart, Wall
 from forward.cells.contract import DEFAULT_CELL, CellModel
 from forward.errors import InputError, check_type
 from forward.patient import Patient
+from forward.support.remembering import last_remembered
 from forward.tissue.beat import Beat
 from forward.tissue.conduction import Conduction
 from forward.tissue.contract import (
@@ -137,7 +137,7 @@ def with_sites(patient: Patient, conduction: Conduction) -> Conduction:
     return replace(conduction, sites=tuple(conduction.sites) or patient.sites)
 
 
-@lru_cache(maxsize=1)
+@last_remembered
 def _free_walls(heart: Heart) -> list[np.ndarray]:
     return [np.flatnonzero(heart.wall == wall) for wall in (Wall.LV_FREE, Wall.RV_FREE)]
 

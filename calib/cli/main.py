@@ -12,6 +12,7 @@ from typer import Exit, Option, Typer
 
 from calib.cli import (
     anatomy,
+    benchmark,
     calibrate,
     cohort,
     demo,
@@ -48,6 +49,7 @@ for module in (
     train,
     evaluate,
     uncertainty,
+    benchmark,
 ):
     app.command(module.__name__.rpartition(".")[2], cls=Command)(module.run)
 

@@ -35,6 +35,5 @@ def solve(saved):
 if __name__ == "__main__":
     arrays = dict(np.load(sys.argv[1]))
     seconds, times = min((solve(arrays) for _ in range(3)), key=lambda each: each[0])
-    reached = times[arrays["muscle"]]
-    found = {"seconds": seconds, "activated": float(np.mean(reached < 600))}
-    print(json.dumps(found | {"mean_ms": float(reached[reached < 600].mean())}))
+    activated = float(np.mean(times[arrays["muscle"]] < 600))
+    print(json.dumps({"seconds": seconds, "activated": activated}))

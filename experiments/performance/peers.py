@@ -1,6 +1,7 @@
-"""Run finitewave and fim-python on one of our hearts, on one thread.
+"""Run finitewave and HFMpy on one of our hearts, on one thread.
 
-They live in an environment of their own: the first pins an old NumPy, and the second is AGPL.
+Each lives in an environment of its own: the first pins an old NumPy, and the second is GPL and
+needs Python 3.12 or later, which `PEER_PYTHON` may name.
 """
 
 import json
@@ -17,14 +18,16 @@ import forward
 CONDUCTION = forward.Conduction(400, 2000, 2000)
 HEART_SEED = 1001
 REFERENCE_MS, REFERENCE_ML = 120, 200
+PACKAGES = {"finitewave_beat.py": "finitewave==0.9.3", "hfm_solve.py": "HFMpy==0.2.13.post1"}
 
 
-def peer_python(folder):
-    python = folder / "bin" / "python"
+def peer_python(folder, script):
+    package = PACKAGES[script]
+    python = (place := folder / package.partition("=")[0]) / "bin" / "python"
     if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", folder], check=True)
-        packages = ["finitewave==0.9.3", "fim-python==1.2.2"]
-        subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True)
+        base = os.environ.get("PEER_PYTHON") if "HFM" in package else None
+        subprocess.run([base or sys.executable, "-m", "venv", place], check=True)
+        subprocess.run([python, "-m", "pip", "install", "-q", package, "numpy"], check=True)
     return python
 
 
@@ -57,7 +60,7 @@ def run_peer(script, folder, patient, beat, *arguments):
     )
     with tempfile.TemporaryDirectory() as scratch:
         save_for_peer(patient, beat, saved := Path(scratch) / "heart.npz")
-        command = [peer_python(folder), Path(__file__).with_name(script), saved, *arguments]
+        command = [peer_python(folder, script), Path(__file__).with_name(script), saved, *arguments]
         printed = subprocess.check_output(command, env=os.environ | one_thread)
     return json.loads(printed.splitlines()[-1])
 

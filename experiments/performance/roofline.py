@@ -1,25 +1,39 @@
-"""The lattice's inner kernel on one thread, beside this machine's bandwidth and arithmetic peak."""
+"""The inner kernels on one thread, beside this machine's bandwidth and arithmetic peak."""
 
+import os
 from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
+import jax
 import numpy as np
 from numba import njit
 
 import forward
+from experiments.conductors.beats import header, row
 from experiments.performance import peers
 from experiments.performance.timing import seconds
 from forward.cells.mitchell_schaeffer import MitchellSchaeffer
 from forward.tissue.contract import TissueOptions
+from forward.tissue.eikonal.model import Eikonal
+from forward.tissue.eikonal.together import SweepSolver
+from forward.tissue.jax_tools import pad
 from forward.tissue.lanes import WIDTH, aligned, load, store
-from forward.tissue.lattice import kernel
+from forward.tissue.lattice import jax_kernel, kernel
 from forward.tissue.lattice.binding import bind
 from forward.tissue.lattice.collision import make_collision
+from forward.tissue.lattice.jax_engine import JaxEngine
 from forward.tissue.lattice.model import Lattice
+from forward.tissue.lattice.tiles import make_tiles
 
 # A step reads 7 populations, 3 state variables and 7 coefficients, and writes the first 10.
 READ, WRITTEN = 17, 10
 BYTES_PER_UPDATE, BYTES_HELD = 4 * (READ + WRITTEN), 4 * (READ + 7)
+# Bytes and operations for a node, by count from the source. Marching reads its twelve arms, and
+# half of them update an equation and the queue. A lane reads 27 times and a sixteenth of the arms.
+MARCHED, RELAXED = (12 * 13 + 6 * 52, 6 * 20), (27 * 4 + 9, 12 * 9 + 10)
+# NVIDIA's data sheet for the H100 SXM.
+GPU_BYTES_PER_S, GPU_FLOP_PER_S = 3.35e12, 67e12
 
 
 def operations_per_update():
@@ -49,8 +63,8 @@ def operations_per_update():
 @njit
 def triad(first, second, target, repeats):
     for _ in range(repeats):
-        for row in range(len(target)):
-            store(target, (row,), load(first, (row,)) + load(second, (row,)) * 0.5)
+        for at in range(len(target)):
+            store(target, (at,), load(first, (at,)) + load(second, (at,)) * 0.5)
 
 
 @njit
@@ -79,35 +93,84 @@ def peak():
     return repeats * 2 * rows.size / seconds(lambda: multiply_add(rows, repeats), 5) / 1e9
 
 
-def main():
-    patient = forward.make_patient(forward.make_heart(peers.HEART_SEED))
-    conduction = replace(peers.CONDUCTION, sites=patient.sites)
-    end_ms = int(forward.simulate(patient, conduction, backend="cpu").ecg.time[-1])
-    leads = patient.lead_field.independent_leads()
-    lattice = Lattice(patient.heart, leads, TissueOptions("cpu"))
-    problem, engine, cell = lattice.problem(conduction), lattice.engine, bind(MitchellSchaeffer)
-
+def cpu_lattice(lattice, problem, end_ms):
+    """Updates a second, the bytes and operations of each, and the bytes that the front holds."""
+    engine, cell = lattice.engine, bind(MitchellSchaeffer)
     band, active = engine.band(problem), []
     for time in range(end_ms):
         kernel.advance(cell, band, time, time + 1)
         active.append(WIDTH * np.sum(band.phase == kernel.ACTIVE))
     bands = [engine.band(problem) for _ in range(10)]
     spent = seconds(lambda: kernel.advance(cell, bands.pop(), 0, end_ms), len(bands) - 1)
-    rate = sum(active) * band.steps_per_ms / spent
+    print(f"The `cpu` kernel steps {np.mean(active) / len(engine.tiles.tile):.0%} of the heart.")
     held = BYTES_HELD * np.average(active, weights=active)
-    operations = operations_per_update()
+    return sum(active) * band.steps_per_ms / spent, BYTES_PER_UPDATE, operations_per_update(), held
 
-    print(f"{patient.heart}: {np.mean(active) / patient.heart.nodes:.0%} as many lanes are active")
-    print(f"{rate / 1e6:.0f} million updates/s of {BYTES_PER_UPDATE} bytes and {operations} FLOP")
-    print("| Limit | Machine | Kernel | Share |\n|---|---|---|---|")
-    moved, computed = rate * BYTES_PER_UPDATE / 1e9, rate * operations / 1e9
-    for name, limit, used, unit in (
-        (f"Bandwidth over the front's {held / 1e6:.1f} MB", bandwidth(held), moved, "GB/s"),
-        ("Bandwidth over 0.4 MB", bandwidth(4e5), moved, "GB/s"),
-        ("Bandwidth over 1 GB", bandwidth(1e9), moved, "GB/s"),
-        ("Arithmetic, float32", peak(), computed, "GFLOP/s"),
-    ):
-        print(f"| {name} | {limit:.0f} {unit} | {used:.0f} {unit} | {100 * used / limit:.0f} % |")
+
+def jax_lattice(voxels, leads, problem):
+    """The same for JAX, as the compiled step counts them; and the bound that follows for a GPU."""
+    engine = JaxEngine(voxels, leads)
+    settings, tiles = problem.settings, len(engine.anatomy.beyond)
+    run = jax_kernel.start(engine.at_rest(problem), 1, len(leads), settings)
+    packed = make_tiles(voxels).pack(problem.coefficients, problem.padding)
+    given = pad(packed, tiles, problem.padding[:, None])[None], np.float32([problem.settle_steps])
+    go_on, sizes = jax.jit(partial(jax_kernel.advance, settings=settings)), []
+    capacities, unfinished, updates = jax_kernel.slot_counts(tiles, settings), [True], 0
+    while unfinished[0]:
+        before = int(run.time_ms[0])
+        run, unfinished = go_on(run, *given, before + 1, engine.anatomy)
+        active = np.sum(run.pool.awake & ~run.pool.retired)
+        sizes.append(WIDTH * int(capacities[np.searchsorted(capacities, active)]))
+        updates += sizes[-1] * (int(run.time_ms[0]) - before) * settings.steps_per_ms
+    zeros = np.zeros(lanes := max(sizes), np.float32)
+    step = jax.jit(partial(jax_kernel.step_slots, settings=settings))
+    lattice, sources = (np.tile(zeros, (7, 1)), (zeros,) * 3), np.zeros((6, lanes), np.uint32)
+    cost = step.lower(lattice, sources, (zeros,) * 7, zeros[0]).compile().cost_analysis()
+    moved, operations = cost["bytes accessed"] / lanes, cost["flops"] / lanes
+    bound_ms = 1e3 * updates * max(moved / GPU_BYTES_PER_S, operations / GPU_FLOP_PER_S)
+    print(f"JAX makes {updates / 1e6:.0f} million updates a beat. By estimate, a GPU with")
+    print(f"{GPU_BYTES_PER_S / 1e12:g} TB/s needs at least {bound_ms:.1f} ms for them.")
+    spent = seconds(lambda: next(engine.run([problem])))
+    return updates / spent, moved, operations, (BYTES_HELD + 24) * np.average(sizes, weights=sizes)
+
+
+def eikonal(medium, seeds, slowness):
+    """The same for each solver, counting each node of a beat once."""
+    marcher, nodes = medium.marcher, len(seeds)
+    alone = nodes / seconds(lambda: marcher.solve(slowness, seeds), 9)
+    solver, rows = SweepSolver(marcher, slowness, seeds), np.ones((WIDTH, 1), np.float32)
+    given = rows * slowness, rows * seeds
+    together = WIDTH * nodes / seconds(lambda: solver.solve(*given), 9)
+    return (alone, *MARCHED, 160 * nodes), (together, *RELAXED, 340 * nodes)
+
+
+def main():
+    os.environ["NPROC"] = "1"  # XLA's threads
+    patient = forward.make_patient(forward.make_heart(peers.HEART_SEED))
+    conduction = replace(peers.CONDUCTION, sites=patient.sites)
+    end_ms = int(forward.simulate(patient, conduction, backend="cpu").ecg.time[-1])
+    heart, leads = patient.heart, patient.lead_field.independent_leads()
+    lattice, front = (kind(heart, leads, TissueOptions("cpu")) for kind in (Lattice, Eikonal))
+    problem, slowness = (
+        lattice.problem(conduction),
+        front.medium.slowness(np.array(conduction.diffusivities)),
+    )
+    kernels = {
+        "Lattice, `cpu`": cpu_lattice(lattice, problem, end_ms),
+        "Lattice, `jax`": jax_lattice(heart.voxels, leads, problem),
+    }
+    solvers = eikonal(front.medium, front.seeds(conduction, slowness), slowness)
+    kernels |= zip(("Eikonal, one beat", "Eikonal, 16 equal beats"), solvers, strict=True)
+    arithmetic = peak()
+    print(f"Peak {arithmetic:.0f} GFLOP/s in float32; main memory {bandwidth(1e9):.0f} GB/s.")
+    header("Kernel", "Million updates/s", "Bytes, FLOP each", "Held, MB", "Of bandwidth", "Of peak")
+    for name, (rate, moved, operations, held) in kernels.items():
+        limit = bandwidth(held)
+        row(
+            *(name, f"{rate / 1e6:.0f}", f"{moved:.0f}, {operations:.0f}", f"{held / 1e6:.1f}"),
+            f"{rate * moved / 1e9 / limit:.0%} of {limit:.0f} GB/s",
+            f"{rate * operations / 1e9 / arithmetic:.0%}",
+        )
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
 """Our solvers and commands beside their peers, as ratios of elapsed time on one thread.
 
 Each pair gets the same nodes, fibres, diffusivities and stimuli; the lattices also share the time
-step and the simulated time. Only the first run pays for compilation. Our lone beat pays for its
-set-up and its ECG, and finitewave for its time loop alone. Both eikonal solvers pay for the solve
-alone, for which ours is called as an inner kernel. JAX runs on its default devices, so on a GPU
-where there is one.
+step and the simulated time. Only the first run pays for compilation. Our beats pay for their set-up
+and their ECGs, finitewave for its time loop alone, and HFMpy for its solve. JAX runs on its default
+devices, so on a GPU where there is one.
 """
 
 import argparse
@@ -21,16 +20,14 @@ from pydicom import examples
 import forward
 from experiments.performance import peers
 from experiments.performance.timing import process_cost, seconds
-from forward.tissue.contract import TissueOptions
-from forward.tissue.eikonal.model import Eikonal
 
 SWEEP = 64
 
 
-def command_cost(method, heart, **variables):
+def command_cost(flags, heart, **variables):
     """Of `calibrate` with its report, for a patient that is not cached."""
     with TemporaryDirectory() as out:
-        command = [Path(sys.executable).with_name("ecgcalib"), "calibrate", "--method", method]
+        command = [Path(sys.executable).with_name("ecgcalib"), "calibrate", *flags]
         command += ["--ecg", examples.get_path("waveform"), "--out", out, "--threads", "1"]
         command += ["--heart", heart] if heart else []
         return process_cost(command, ECGCALIB_CACHE="off", **variables)
@@ -46,22 +43,36 @@ def prediction_costs(heart):
         return [process_cost(command + each)[0] for each in (["--pacing", "biv"], ["--scan"])]
 
 
-def first_run_cost(method, heart):
+def first_run_cost(heart):
     with TemporaryDirectory() as empty:
         caches = dict.fromkeys(
             ["NUMBA_CACHE_DIR", "JAX_COMPILATION_CACHE_DIR", "MPLCONFIGDIR"], empty
         )
-        spent, _, said = command_cost(method, heart, **caches)
+        spent, _, said = command_cost((), heart, **caches)
     assert "Compiling" in said, "the first run did not say that it compiles"
     return spent
 
 
-def beat_seconds(patient, backend, beats=1, threads=1, repeats=3):
+def beat_seconds(patient, conductions=(peers.CONDUCTION,), threads=1, repeats=3, **options):
     def work():
-        deque(forward.sweep(patient, [peers.CONDUCTION] * beats, backend=backend), 0)
+        # A copy, so that nothing is left from the last run.
+        fresh = replace(patient, heart=replace(patient.heart, voxels=patient.heart.voxels.copy()))
+        deque(forward.sweep(fresh, conductions, **{"backend": "cpu"} | options), 0)
 
     with forward.limit_threads(threads):
-        return seconds(work, repeats) / beats
+        return seconds(work, repeats) / len(conductions)
+
+
+def eikonal_sweeps():
+    """Diffusivities that are equal, that vary as people's do, and that span blocks."""
+    random, normal = np.random.default_rng(0), np.array(peers.CONDUCTION.diffusivities)
+    limits = np.log([[100, 500, 500], [1000, 8000, 8000]])
+    drawn = {
+        "equal beats": np.tile(normal, (SWEEP, 1)),
+        "diffusivities with an SD of 30 %": normal * np.exp(random.normal(0, 0.3, (SWEEP, 3))),
+        "diffusivities over a factor of 10 to 16": np.exp(random.uniform(*limits, (SWEEP, 3))),
+    }
+    return {name: [forward.Conduction(*c) for c in rows.tolist()] for name, rows in drawn.items()}
 
 
 def one_round(options, patient, beat):
@@ -71,23 +82,39 @@ def one_round(options, patient, beat):
     peer = peers.run_peer("finitewave_beat.py", options.peers, patient, beat)
     assert peer["activated"] > 0.99, "finitewave did not activate the heart"
     theirs, reference = peer["seconds"], peers.as_reference_beat(peer["seconds"], patient, beat)
-    swept = [beat_seconds(patient, "cpu", SWEEP, threads, 1) for threads in (1, 2)]
-    costs = [command_cost(method, options.heart) for method in ("regression", "waveform")]
+    equal = [peers.CONDUCTION] * SWEEP
+    swept = [beat_seconds(patient, equal, threads, 1) for threads in (1, 2)]
+    lone, on_jax = beat_seconds(patient, repeats=9), beat_seconds(patient, backend="jax")
+    whole_ms = forward.simulate(patient, peers.CONDUCTION, full_beat=True).ecg.time[-1].item()
+    whole = beat_seconds(patient, full_beat=True) * beat.ecg.time[-1].item() / whole_ms
+    marched = peers.run_peer("hfm_solve.py", options.peers, patient, beat)
+    assert marched["activated"] > 0.99, "HFMpy did not activate the heart"
+    eikonal = {
+        f"Eikonal sweep, {name}": marched["seconds"] / beat_seconds(patient, rows, tissue="eikonal")
+        for name, rows in eikonal_sweeps().items()
+    }
+    pair = [beat_seconds(patient, 2 * equal, threads, 1, tissue="eikonal") for threads in (1, 2)]
+    flags = ("--method", "regression"), ("--method", "waveform"), ("--full-beat",)
+    costs = [command_cost(each, options.heart) for each in flags]
     predictions = prediction_costs(options.heart)
     figures = {
-        "Lattice beat with its ECG, `cpu`": theirs / beat_seconds(patient, "cpu", repeats=9),
+        "Lattice beat with its ECG, `cpu`": theirs / lone,
         "The same in a sweep, which is set up once": theirs / swept[0],
-        f"Lattice beat with its ECG, `jax` on {device}": theirs / beat_seconds(patient, "jax"),
-        "A sweep on two cores, over one": swept[0] / swept[1],
+        "A whole beat, for each simulated ms": theirs / whole,
+        f"Lattice beat with its ECG, `jax` on {device}": theirs / on_jax,
+        **eikonal,
+        "A lattice sweep on two cores, over one": swept[0] / swept[1],
+        "An eikonal sweep on two cores, over one": pair[0] / pair[1],
+        "What `--full-beat` adds, reference beats": (costs[2][0] - costs[1][0]) / reference,
         "`calibrate --method regression`, reference beats": costs[0][0] / reference,
         "`calibrate --method waveform`, reference beats": costs[1][0] / reference,
         "`predict --pacing biv`, reference beats": predictions[0] / reference,
         "`predict --scan`, reference beats": predictions[1] / reference,
         "A reference beat, s": reference,
-        "Peak memory of either command, MB": max(peak for _, peak, _ in costs),
+        "Peak memory of a command, MB": max(peak for _, peak, _ in costs),
     }
     if jax.default_backend() != "cpu":
-        batched = beat_seconds(patient, "jax", SWEEP * jax.local_device_count())
+        batched = beat_seconds(patient, equal * jax.local_device_count(), backend="jax")
         figures[f"A sweep's beat, `jax` on {device}"] = theirs / batched
     return figures
 
@@ -101,16 +128,11 @@ def main():
     # XLA's CPU threads; and room on a GPU for the commands, which are processes of their own.
     os.environ.update(NPROC="1", XLA_PYTHON_CLIENT_PREALLOCATE="false")
     patient = forward.make_patient(forward.make_heart(peers.HEART_SEED))
-    conduction = replace(peers.CONDUCTION, sites=patient.sites)
-    beat = forward.simulate(patient, conduction, backend="cpu")
+    beat = forward.simulate(patient, peers.CONDUCTION, backend="cpu")
     print(f"{patient.heart}, {beat.ecg.time[-1].item():.0f} ms simulated", flush=True)
 
-    first = first_run_cost("waveform", options.heart)
-    command_cost("waveform", options.heart)
-    eikonal = Eikonal(patient.heart, patient.lead_field.matrix, TissueOptions("cpu"))
-    fim = peers.run_peer("fim_solve.py", options.peers, patient, beat)
-    with forward.limit_threads(1):
-        ours = seconds(lambda: eikonal.activation(conduction), 15)
+    first = first_run_cost(options.heart)
+    command_cost(("--full-beat",), options.heart)
     rounds = [one_round(options, patient, beat) for _ in range(options.rounds)]
 
     print("| Measure | Median | Range |\n|---|---|---|")
@@ -118,9 +140,7 @@ def main():
         low, middle, high = np.percentile([each[name] for each in rounds], [0, 50, 100])
         print(f"| {name} | {middle:.3g} | {low:.3g} to {high:.3g} |")
     reference = np.median([each["A reference beat, s"] for each in rounds])
-    print(f"| Eikonal solve, over fim-python | {fim['seconds'] / ours:,.0f} | one run |")
     print(f"| The very first waveform fit, reference beats | {first / reference:.3g} | one run |")
-    print(f"\nfim-python's tetrahedra reach {fim['activated']:.1%} of the nodes.")
 
 
 if __name__ == "__main__":

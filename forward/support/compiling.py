@@ -28,11 +28,16 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         # Numba watches only a kernel's own file, though it also builds in what that imports.
         function.__qualname__ += f"_{source_version(function.__module__)}"
-        kernel = njit(nogil=True, **options)(function)
+        kernel = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
         kernel._cache = _KernelCache(function)
         return kernel
 
     return decorate
+
+
+def inner(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Decorate what only kernels may call. It compiles sooner, and is cached as a part of them."""
+    return njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)
 
 
 @cache

@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload
 
 from forward.cells import maths
-from forward.tissue.lanes import FLOATS, LANES, WIDTH
+from forward.tissue.lanes import FLOATS, INLINED, LANES, WIDTH
 
 _INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
 _MANTISSA_BITS = 23
@@ -82,7 +82,7 @@ def _define(function: Any, on_lanes: Callable[[Any, Any], Any]) -> None:
     def apply(_: Any, x: Any) -> Any:
         return LANES(LANES), lambda context, builder, signature, given: on_lanes(builder, *given)
 
-    @overload(function, jit_options={"forceinline": True})
+    @overload(function, jit_options=INLINED)
     def _(x):  # type: ignore[no-untyped-def]  # numba compares the two signatures
         return (lambda x: apply(x)) if x == LANES else None
 

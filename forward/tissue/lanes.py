@@ -17,6 +17,9 @@ from numba.extending import intrinsic, models, overload, register_model
 from forward.cells import maths
 
 WIDTH = 16
+INLINED = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+"""Numba's options for a few instructions that only a kernel calls."""
+
 FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 _FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
 
@@ -161,7 +164,7 @@ def _select(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return LANES(_mask, chosen, otherwise), emit
 
 
-@overload(maths.where, jit_options={"forceinline": True})
+@overload(maths.where, jit_options=INLINED)
 def _where(condition, chosen, otherwise):  # type: ignore[no-untyped-def]  # numba compares signatures
     if condition == _mask:
         return lambda condition, chosen, otherwise: _select(condition, chosen, otherwise)
@@ -205,14 +208,14 @@ def _define(operation: Any, result: Any, instruction: Callable[..., Any]) -> Non
 
         return result(left, right), emit
 
-    @overload(operation, jit_options={"forceinline": True})
+    @overload(operation, jit_options=INLINED)
     def _(left, right):  # type: ignore[no-untyped-def]  # numba compares the two signatures
         if isinstance(left, _Vector) or isinstance(right, _Vector):
             return lambda left, right: apply(left, right)
         return None
 
 
-@overload(operator.neg, jit_options={"forceinline": True})
+@overload(operator.neg, jit_options=INLINED)
 def _negative(x):  # type: ignore[no-untyped-def]
     return (lambda x: x * -1.0) if x == LANES else None
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from forward.anatomy.heart import LAYER_MM, Heart, Wall
 from forward.errors import InputError
+from forward.support.remembering import last_remembered
 from forward.tissue.conduction import VENTRICLES, Site
 from forward.tissue.layers import in_layer
 
@@ -52,24 +53,37 @@ def septal_sites(heart: Heart) -> tuple[Site, ...]:
 def stimulus_onsets(heart: Heart, sites: tuple[Site, ...]) -> np.ndarray:
     """(n,) when each node is first stimulated, in ms; infinite if it never is."""
     onsets = np.full(heart.nodes, np.inf)
-    linings = {name: np.flatnonzero(in_layer(heart, name)) for name in VENTRICLES}
-    points = {name: heart.points[nodes] for name, nodes in linings.items()}
+    linings, points = _linings(heart)
     for site in sites:
         nodes = np.arange(heart.nodes) if site.in_muscle else linings[site.ventricle]
         if site.radius_mm is None:
             nodes = nodes[heart.wall[nodes] == Wall.SEPTUM]
         else:
             lining = heart.points if site.in_muscle else points[site.ventricle]
-            distance = np.linalg.norm(lining - patch_centre(heart, site, lining), axis=1)
+            distance = _distances(lining, patch_centre(heart, site, lining))
             nodes = nodes[distance <= max(site.radius_mm, distance.min())]
         onsets[nodes] = np.minimum(onsets[nodes], site.onset_ms)
     return onsets
 
 
+@last_remembered
+def _linings(heart: Heart) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+    """The nodes of each ventricle's fast layer, and their points."""
+    linings: dict[str, np.ndarray] = {
+        name: np.flatnonzero(in_layer(heart, name)) for name in VENTRICLES
+    }
+    return linings, {name: heart.points[nodes] for name, nodes in linings.items()}
+
+
+def _distances(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    offsets = points - centre
+    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets))
+
+
 def patch_centre(heart: Heart, site: Site, lining: np.ndarray) -> np.ndarray:
     """(3,) the site in the heart frame, moved into the points `lining` if it is outside."""
     centre = heart.from_patient(np.array(site.position_mm))
-    distance = np.linalg.norm(lining - centre, axis=1)
+    distance = _distances(lining, centre)
     if distance.min() > _FURTHEST_SITE_MM:
         tissue = "muscle" if site.in_muscle else f"{site.ventricle.upper()} endocardium"
         raise InputError(

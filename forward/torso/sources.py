@@ -7,6 +7,7 @@ from scipy import sparse
 
 from forward.anatomy.heart import Heart
 from forward.geometry.grid import neighbours
+from forward.support.remembering import last_remembered
 from forward.torso.conductivity import BODY, Fibrous
 
 
@@ -42,19 +43,26 @@ def make_sources(heart: Heart, tensor: Fibrous) -> Sources:
     the wall and has none across it. Dropping that half altogether would tilt the gradient on
     every step of an oblique wall, and a strong anisotropy turns a tilt into a false dipole.
     """
-    own, other = np.arange(heart.nodes), neighbours(heart.voxels).T
+    slopes = _slopes(heart.voxels, heart.normals) * np.float32(heart.spacing_mm**2)
+    return Sources(slopes, heart.fibres.astype(np.float32), tensor)
+
+
+@last_remembered
+def _slopes(voxels: np.ndarray, normals: np.ndarray) -> sparse.csr_matrix:
+    """Those of `Sources` at a spacing of 1 mm. Every pose of a heart has the same."""
+    own, other = np.arange(len(voxels)), neighbours(voxels).T
     ends = np.where(other < 0, own[:, None], other).reshape(-1, 3, 2)
-    weights = np.tile(np.array([0.5, -0.5], np.float32) * heart.spacing_mm**2, 3 * heart.nodes)
+    weights = np.tile(np.array([0.5, -0.5], np.float32), 3 * len(own))
     starts = np.arange(0, ends.size + 1, 2)
     linked = sparse.csr_matrix((weights, ends.ravel(), starts), shape=(3 * len(own), len(own)))
 
     missing = (other < 0).reshape(-1, 3, 2).mean(axis=2)
     one_sided = np.where(missing == 0.5, 2.0, 1.0)
-    along_wall = np.eye(3) - heart.normals[:, :, None] * heart.normals[:, None]
+    along_wall = np.eye(3) - normals[:, :, None] * normals[:, None]
     blocks = np.eye(3) + missing[:, :, None] * along_wall * one_sided[:, None]
     completed = sparse.bsr_matrix((blocks.astype(np.float32), own, np.arange(len(own) + 1))).tocsr()
     completed.eliminate_zeros()
-    return Sources(completed @ linked, heart.fibres.astype(np.float32), tensor)
+    return completed @ linked
 
 
 def fit_tensor(

@@ -54,7 +54,7 @@ def export_calibration(
             found = (
                 read_findings(folder, heart).repolarisation if conduction.repolarisation else None
             )
-            write_opencarp(heart, conduction, scratch, found and found.measured_qt_ms)
+            write_opencarp(heart, conduction, scratch, found.measured_qt_ms if found else None)
         names = sorted(path.name for path in scratch.iterdir())
         for name in (*names, _LIST):
             if (out / name).exists() and name not in earlier:

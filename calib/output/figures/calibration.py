@@ -66,7 +66,7 @@ def ecg_figure(result: Calibration, until_ms: float = 0.0) -> Figure:
 def whole_beat_figure(result: Calibration) -> Figure | None:
     """The same through the T wave, if that was fitted."""
     found = result.repolarisation
-    return found and ecg_figure(result, found.measured_qt_ms)
+    return ecg_figure(result, found.measured_qt_ms) if found else None
 
 
 def recovery_figure(result: Calibration) -> Figure | None:

@@ -1,5 +1,7 @@
 """A repolarisation map, as cuts and as bull's-eyes."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
@@ -31,14 +33,13 @@ def repolarisation_figure(
         panel.set_axis_off()
     scale = figure.add_axes((0.86, 0.56, 0.015, 0.36))
     figure.colorbar(image, cax=scale, label="repolarisation, ms")
-    eyes = [
+    eyes: list[tuple[str, Any, Any, Any]] = [
         ("Mean repolarisation, ms", times_ms, TIME_COLOURS, (low, high)),
         ("Mean APD90, ms", times_ms - activation_ms, "viridis", (None, None)),
         ("A node's standard deviation, ms", deviation_ms, SPREAD_COLOURS, (0, None)),
     ][: 2 if deviation_ms is None else 3]
     segments = aha_segments(heart)
     for number, (title, values, colours, limits) in enumerate(eyes):
-        assert values is not None
         panel = figure.add_axes((number / len(eyes), 0.01, 1 / len(eyes), 0.44))
         draw_bulls_eye(panel, segment_means(segments, values), limits=limits, colours=colours)
         panel.set_title(title, fontsize=10)

@@ -28,9 +28,7 @@ class _Links(NamedTuple):
     """The stencil transposed, and for each node the ends of arms that lie on it."""
 
     stencil: Stencil
-    incoming: (
-        Any  # (most, n) into all near ends and then all far ones, or just past them
-    )
+    incoming: Any  # (most, n) into all near ends and then all far ones, or just past them
 
 
 class _Heart(NamedTuple):

@@ -71,13 +71,13 @@ class Eikonal(TissueModel):
         # A seed's time is its onset, a lag, and its distance times the node's own slowness.
         unit, alone = np.ones(self._heart.nodes, np.float32), Conduction(1, 1, 1)
         rays = (replace(alone, sites=(replace(site, onset_ms=0.0),)) for site in sites)
-        distances = np.array([self._seeds(ray, unit) for ray in rays]) - SITE_LAG_MS
+        distances = np.array([self.seeds(ray, unit) for ray in rays]) - SITE_LAG_MS
         return eikonal_function(self.medium, distances, self._columns, duration_ms)
 
     def activation(self, conduction: Conduction) -> np.ndarray:
         """Activation times (n,) in ms; `NEVER_MS` where the front does not arrive."""
         slowness = self.medium.slowness(np.array(conduction.diffusivities))
-        seeds = self._seeds(conduction, slowness)
+        seeds = self.seeds(conduction, slowness)
         if not self._on_jax:
             return self.medium.marcher.solve(slowness, seeds).times
         from forward.tissue.eikonal import jacobi
@@ -100,7 +100,7 @@ class Eikonal(TissueModel):
 
                     middle = np.median([each.diffusivities for each in batch], axis=0)
                     slowness = self.medium.slowness(middle)
-                    seeds = self._seeds(batch[0], slowness)
+                    seeds = self.seeds(batch[0], slowness)
                     solver = SweepSolver(self.medium.marcher, slowness, seeds)
                 yield batch, solver
 
@@ -109,7 +109,7 @@ class Eikonal(TissueModel):
         if solver is None:
             return [self._beat(each, self._arrivals(each)) for each in conductions]
         slowness = [self.medium.slowness(np.array(each.diffusivities)) for each in conductions]
-        seeds = list(map(self._seeds, conductions, slowness))
+        seeds = list(map(self.seeds, conductions, slowness))
         times = solver.solve(np.array(slowness), np.array(seeds))
         return list(map(self._beat, conductions, map(_within_beat, times)))
 
@@ -141,7 +141,8 @@ class Eikonal(TissueModel):
 
         return Beat(times, direct_sum(self._columns.T, arrivals, templates, end), recovery)
 
-    def _seeds(self, conduction: Conduction, slowness: np.ndarray) -> np.ndarray:
+    def seeds(self, conduction: Conduction, slowness: np.ndarray) -> np.ndarray:
+        """(n,) the times by which the sites have activated the nodes near them, or `NEVER_MS`."""
         patches, sheets_ms = self._placed(tuple(conduction.sites))
         seeds = self.medium.seeds(slowness, *patches).times
         return seeds if sheets_ms is None else np.minimum(seeds, sheets_ms)

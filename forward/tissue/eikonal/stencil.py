@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
-from forward.support.compiling import compiled
+from forward.support.compiling import compiled, inner
 from forward.tissue.conduction import ANISOTROPY
 
 ARMS = 12
@@ -62,7 +62,7 @@ def _product(base: np.ndarray, fibre: np.ndarray, first: int, second: int) -> fl
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2), (1, 2, 0, 3), (1, 3, 0, 2), (2, 3, 0, 1))
 
 
-@compiled()
+@inner()
 def _reduce(base: np.ndarray, fibre: np.ndarray) -> None:
     """Change four integer vectors that sum to zero until every pair is obtuse under A."""
     changed = True
@@ -77,7 +77,7 @@ def _reduce(base: np.ndarray, fibre: np.ndarray) -> None:
                     base[first, axis] *= -1
 
 
-@compiled()
+@inner()
 def _along_wall(
     node_at: np.ndarray, x: int, y: int, z: int, dx: int, dy: int, dz: int
 ) -> tuple[int, int, int, float]:

@@ -9,7 +9,7 @@ import numpy as np
 
 import forward.tissue.lane_maths  # noqa: F401  (teaches numba `sqrt` for vectors)
 from forward.cells.maths import sqrt, where
-from forward.support.compiling import compiled
+from forward.support.compiling import compiled, inner
 from forward.tissue.eikonal.marching import Marcher
 from forward.tissue.eikonal.stencil import ARMS, NEVER_MS, SECOND_ORDER_GAIN
 from forward.tissue.lanes import WIDTH, aligned, load, prefetch, store, to_bits
@@ -89,12 +89,12 @@ def _solve(
                     changed[position], busy = clock, True
     for node in range(nodes):
         prefetch(times, (place[min(node + _AHEAD, nodes)],))
-        for beat in range(beats):
-            found[np.uint32(beat), node] = times[place[node], np.uint32(beat)]
+        for lane in range(beats):
+            found[np.uint32(lane), node] = times[place[node], np.uint32(lane)]
     return not busy
 
 
-@compiled(_nrt=False, forceinline=True)
+@inner(_nrt=False, forceinline=True)
 def _is_due(ends: np.ndarray, changed: np.ndarray, node: int, solved: int) -> bool:
     latest = -1
     for arm in range(ARMS):
@@ -102,7 +102,7 @@ def _is_due(ends: np.ndarray, changed: np.ndarray, node: int, solved: int) -> bo
     return latest > solved
 
 
-@compiled(_nrt=False, error_model="numpy", forceinline=True)
+@inner(_nrt=False, error_model="numpy", forceinline=True)
 def _relax(
     ends: np.ndarray,
     weights: np.ndarray,

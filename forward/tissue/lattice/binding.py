@@ -16,14 +16,14 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 import forward.tissue.lane_maths  # noqa: F401  (teaches numba the functions of a cell)
 from forward.cells.contract import CellModel
 from forward.support.compiling import source_version
-from forward.tissue.lanes import load_rows, to_bits
+from forward.tissue.lanes import INLINED, load_rows, to_bits
 from forward.tissue.lattice.collision import (
     CELL_PARAMETERS,
     CELL_VARIABLES,
     make_collision,
 )
 
-_INLINED = {"forceinline": True, "error_model": "numpy"}
+_INLINED = INLINED | {"error_model": "numpy"}
 
 # Kept apart from the types, which numba stores on disk and reads back even for a cell that is gone.
 _cells: dict[str, type[CellModel]] = {}

@@ -30,7 +30,9 @@ from forward.tissue.lattice.shifts import TILE, lanes_seen
 # The sizes of the active tiles' arrays, as shares of the pool. Each adds to the time to compile.
 _SHARES = (1 / 32, 3 / 32, 5 / 32, 7 / 32, 9 / 32, 11 / 32, 7 / 16, 5 / 8, 1)
 # A longer round copies less often, but must wake more tiles ahead of the front.
-_ROUND_MS = 3
+_ROUND_MS = 4
+# The foot runs so far ahead of any potential that matters to the front.
+_FOOT_LEAD_MS = 1
 # No more than `padded_size` ever gives.
 _FEWEST_SLOTS = 256
 _TILES_PER_NODE = float(np.linalg.norm(1 / np.array(TILE)))  # along the worst diagonal
@@ -98,10 +100,11 @@ def advance(
     settle_steps, reach = jnp.repeat(settle_steps, tiles), _reach(coefficients, beyond, settings)
     first_onset, last_onset = coefficients[:, ONSET].min(axis=1), _latest(coefficients[:, ONSET])
 
-    # A whole beat soon has every tile active, and keeps them so.
-    shares = _SHARES if settings.held else _SHARES[-1:]
-    capacities = np.unique([0, *(max(int(size * share), _FEWEST_SLOTS) for share in shares)])
-    branches = [_idle, *(partial(_step_active, int(each), settings) for each in capacities[1:])]
+    capacities = slot_counts(size, settings)
+    branches: list[Any] = [
+        _idle,
+        *(partial(_step_active, int(each), settings) for each in capacities[1:]),
+    ]
 
     def unfinished(carry: Any) -> Any:
         time_ms, pool, _ = carry
@@ -150,6 +153,13 @@ def advance(
     return Run(time_ms[None], pool, potentials), unfinished(carry)[None]
 
 
+def slot_counts(tiles: int, settings: BeatSettings) -> np.ndarray:
+    """The sizes that the active tiles' arrays can have in a pool of so many `tiles`, from 0."""
+    # A whole beat soon has every tile active, and keeps them so.
+    shares = _SHARES if settings.held else _SHARES[-1:]
+    return np.unique([0, *(max(int(tiles * share), _FEWEST_SLOTS) for share in shares)])
+
+
 def _latest(steps: Any) -> Any:
     return jnp.max(jnp.where(steps < NEVER, steps, 0))
 
@@ -169,7 +179,7 @@ def _reach(coefficients: Any, beyond: Any, settings: BeatSettings) -> Any:
     rate_along = coefficients[:, CROSS_RATE] - jnp.sum(coefficients[:, :3] ** 2, axis=1)
     fastest = (1 / rate_along.min(axis=1) - 0.5) * settings.steps_per_ms / 4  # nodes² per ms
     nodes = settings.cell.speed * jnp.sqrt(jnp.maximum(fastest, fastest[beyond].max(axis=0)))
-    return 1 + jnp.round(nodes * _ROUND_MS * _TILES_PER_NODE).astype(jnp.int32)
+    return 1 + jnp.round(nodes * (_ROUND_MS - _FOOT_LEAD_MS) * _TILES_PER_NODE).astype(jnp.int32)
 
 
 def _near_front(reached: Any, reach: Any, beyond: Any, exits: Any) -> Any:
@@ -196,16 +206,9 @@ def _step_active(capacity: int, settings: BeatSettings, lattice: Any, given: Any
     read = jnp.minimum(chosen, size - 1)
     sources = _sources(slots[beyond[:, read]], links[:, read])
     rows = tuple(_by_row(coefficients[read]))
-    collide = make_collision(settings.cell, settings.cell.step, lambda _: True)
 
     def step(number: Any, lattice: Any) -> Any:
-        populations, state = lattice
-        moving = populations.reshape(-1).at[sources].get(mode="promise_in_bounds")
-        # Without the barrier, XLA repeats the gather for every output of the collision.
-        arrived = (*jax.lax.optimization_barrier(moving), populations[6])
-        now = (first_step + number).astype(jnp.float32)
-        leaving, state = collide(arrived, state, rows, now, settings[:3])
-        return jnp.stack(leaving), state
+        return step_slots(lattice, sources, rows, (first_step + number).astype("f4"), settings)
 
     def millisecond(near: Any, number: Any) -> Any:
         steps = settings.steps_per_ms
@@ -222,6 +225,17 @@ def _step_active(capacity: int, settings: BeatSettings, lattice: Any, given: Any
     )
     samples = samples.at[:, chosen].set(sampled, mode="drop")
     return populations.at[chosen].set(moved, mode="drop"), state, samples
+
+
+def step_slots(lattice: Any, sources: Any, rows: Any, now: Any, settings: BeatSettings) -> Any:
+    """The populations (7, n) and the state after step `now`, with `_sources` and coefficients."""
+    populations, state = lattice
+    moving = populations.reshape(-1).at[sources].get(mode="promise_in_bounds")
+    # Without the barrier, XLA repeats the gather for every output of the collision.
+    arrived = (*jax.lax.optimization_barrier(moving), populations[6])
+    collide = make_collision(settings.cell, settings.cell.step, lambda _: True)
+    leaving, state = collide(arrived, state, rows, now, settings[:3])
+    return jnp.stack(leaving), state
 
 
 def _idle(lattice: Any, _: Any) -> Any:

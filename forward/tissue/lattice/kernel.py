@@ -14,7 +14,7 @@ import numpy as np
 from numba import njit, prange
 
 from forward.cells.maths import where
-from forward.support.compiling import compiled
+from forward.support.compiling import compiled, inner
 from forward.tissue.beat import repolarised_at
 from forward.tissue.lanes import (
     WIDTH,
@@ -86,7 +86,7 @@ def _arriving(old: np.ndarray, beyond: np.ndarray, links: np.ndarray, tile: int,
     return where(from_bits(links[tile, face]), seen, load(old, (tile, face)))
 
 
-@compiled(**_BARE)
+@inner(**_BARE)
 def _update(cell: BoundCell, band: Band, slab: int, step: int, is_cold: bool) -> None:
     """Take one step in a slab. If it `is_cold`, its tiles are not in the cache."""
     old, new = band.populations[step & 1], band.populations[1 - (step & 1)]
@@ -134,7 +134,7 @@ def _update(cell: BoundCell, band: Band, slab: int, step: int, is_cold: bool) ->
     band.counts[1, slab] = changes - first
 
 
-@compiled(**_BARE)
+@inner(**_BARE)
 def _wake(band: Band, slab: int, step: int) -> None:
     """List the tiles that the wave is about to enter after a slab's `step`."""
     for position in range(band.slabs[slab], band.slabs[slab] + band.counts[1, slab]):
@@ -162,7 +162,7 @@ def _borders_front(band: Band, tile: int, face: int, settled_before: float) -> b
     return to_bits(seen > settled_before) & band.exits[tile, face] != 0
 
 
-@compiled(**_BARE)
+@inner(**_BARE)
 def _retire(band: Band, step: int) -> None:
     """Move settled tiles to the plateau, and list the active ones in memory order."""
     settled_before = step - band.settle_steps
@@ -192,7 +192,7 @@ def _retire(band: Band, step: int) -> None:
                 band.links[other, face ^ 1] &= ~band.exits[other, face ^ 1]
 
 
-@compiled(**_BARE)
+@inner(**_BARE)
 def _sample(cell: BoundCell, band: Band, part: int, time: int) -> None:
     """Sum one part's share of the electrode potentials, drawing new lines where they are due."""
     state, lead_field, sums, lines = band.state, band.lead_field, band.sums, band.lines
@@ -235,13 +235,13 @@ def _sample(cell: BoundCell, band: Band, part: int, time: int) -> None:
         store(lines, (part, 0, row), level + load(lines, (part, 1, row)))
 
 
-@compiled(**_BARE)
+@inner(**_BARE)
 def _record(band: Band, time: int) -> None:
     for part, electrode, lane in np.ndindex(band.sums.shape):
         band.potentials[time + 1, electrode] += band.sums[part, electrode, lane]
 
 
-@compiled(**_BARE)
+@inner(**_BARE)
 def _millisecond(cell: BoundCell, band: Band, first_step: int) -> None:
     slabs, steps = band.counts.shape[1], band.steps_per_ms
     fullest, (state_rows, rate_rows) = 1, row_counts(cell)
@@ -268,7 +268,7 @@ def advance(cell: BoundCell, band: Band, start_ms: int, stop_ms: int) -> None:
         _record(band, time)
 
 
-@compiled(**_BARE)
+@inner(**_BARE)
 def _update_share(cell: BoundCell, band: Band, step: int, total: int, thread: int, of: int) -> None:
     """Take one step in the slabs that start within a thread's share of the `total` tiles."""
     before = 0

@@ -10,6 +10,7 @@ import numpy as np
 from forward.anatomy.heart import Heart
 from forward.cells.contract import CELL_MODELS, CellPlaces
 from forward.geometry.grid import neighbours
+from forward.support.remembering import last_remembered
 from forward.tissue.backend import uses_jax
 from forward.tissue.beat import Beat, Frame
 from forward.tissue.conduction import Conduction, Site
@@ -35,8 +36,7 @@ class Lattice(TissueModel):
     def __init__(self, heart: Heart, lead_field: np.ndarray, options: TissueOptions) -> None:
         self._heart, self._lead_field, self._options = heart, lead_field, options
         self._cell = CELL_MODELS[options.cell]() if isinstance(options.cell, str) else options.cell
-        self._shares = tissue_shares(heart)
-        self._staircase = _staircase(heart, 1 - self._shares[0])
+        self._shares, self._staircase = _layers(heart)
         self._places = cell_places(heart) if options.whole_beat else None
         self._onsets = lru_cache(maxsize=1)(lambda sites: stimulus_onsets(heart, sites))
 
@@ -117,6 +117,12 @@ class Lattice(TissueModel):
             places=places,
             repolarisation=conduction.repolarisation,
         )
+
+
+@last_remembered
+def _layers(heart: Heart) -> tuple[np.ndarray, np.ndarray]:
+    shares = tissue_shares(heart)
+    return shares, _staircase(heart, 1 - shares[0])
 
 
 def _staircase(heart: Heart, fast: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.geometry.grid import neighbours
+from forward.support.remembering import last_remembered
 from forward.tissue.lanes import WIDTH, aligned
 from forward.tissue.lattice.collision import ACTIVATION, CELL_VARIABLES, NEVER
 from forward.tissue.lattice.shifts import TILE, lanes_seen
@@ -55,6 +56,7 @@ class Tiles:
         return self.pack(np.full((1, len(self.tile)), NEVER), fill=[-NEVER])[:, 0]
 
 
+@last_remembered
 def make_tiles(voxels: np.ndarray) -> Tiles:
     """Group (n, 3) grid indices into tiles."""
     axes = np.ascontiguousarray(voxels.T)

@@ -83,7 +83,7 @@ def test_jacobi_with_the_direct_sum_equals_marching_with_convolution(coarse_pati
 
 def test_jacobi_lowers_for_cuda(coarse_patient):
     nodes = jax.ShapeDtypeStruct((coarse_patient.heart.nodes,), np.float32)
-    stencil = make_medium(coarse_patient.heart).marcher.stencil
+    stencil = [rows.T for rows in make_medium(coarse_patient.heart).marcher.stencil]
     module = jax.export.export(jax.jit(jacobi.relax), platforms=["cuda"])(
         stencil, nodes, nodes, nodes, np.int32(100)
     ).mlir_module()

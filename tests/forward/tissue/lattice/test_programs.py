@@ -46,7 +46,7 @@ from forward.tissue.lattice.cpu_engine import CpuEngine
 run = jax_engine.JaxEngine._run
 def watched(*arguments):
     done = run(*arguments)
-    parts = np.split(done[0], len(arguments[-1]))
+    parts = np.split(np.asarray(done.pool.state[1]), len(arguments[-1]))
     print(*((part < 1e9).sum() - (part < 0).sum() for part in parts))
     return done
 jax_engine.JaxEngine._run = watched
