@@ -57,7 +57,7 @@ def test_its_derivatives_are_the_finite_differences_both_ways(made):
     np.testing.assert_allclose(np.diag(gradients @ steps), np.sum(found**2, axis=(1, 2)), 0.05)
 
 
-def test_its_gradient_lowers_for_cuda_without_a_callback(made):
+def test_its_gradient_lowers_for_cuda_and_stays_on_the_device(made):
     _, ecg, parameters = made
     gradient = jax.jit(jax.grad(lambda each: jnp.sum(ecg(each) ** 2)))
     module = jax.export.export(gradient, platforms=["cuda"])(parameters).mlir_module()

@@ -66,7 +66,8 @@ def relax(stencil: Stencil, slowness: Any, seeds: Any, times: Any, most: Any) ->
         arrival = guess - (squares - slowness * jnp.sqrt(squares)) / rises
         updated = jnp.where(earliest < NEVER_MS / 2, jnp.fmin(arrival, seeds), seeds)
         # Second-order differences would amplify a flicker of the last digit along a ray.
-        updated = jnp.where(jnp.abs(updated - times) > _TOLERANCE_MS / 2, updated, times)
+        is_moved = (jnp.abs(updated - times) > _TOLERANCE_MS / 2) | (times >= seeds)
+        updated = jnp.where(is_moved, updated, times)
         return sweeps + 1, jnp.max(jnp.abs(updated - times)), updated
 
     def unsettled(carry: Any) -> Any:

@@ -18,13 +18,13 @@ from forward.anatomy.heart import Heart
 from forward.cells.contract import SPAN_MV
 from forward.cells.mitchell_schaeffer import V_GATE, MitchellSchaeffer
 from forward.geometry.grid import neighbours
-from forward.tissue.conduction import STIMULUS_MS
 from forward.tissue.contract import Differentiable, Scheme
 from forward.tissue.lattice.collision import NEVER, make_collision
 from forward.tissue.lattice.relaxation import Grid, grid_factors, relaxation_rates, steps_per_ms
 
-# A stimulus pulls v towards 1 at a rate with this SD in time, and this integral.
-_STIMULUS_SD_MS, _STIMULUS_STRENGTH = 0.33, 12.0
+# A stimulus pulls v towards 1 at a rate with this peak after its onset, this SD and this integral.
+# They were set against `simulate`, whose stimulus holds v at 1 for 1 ms.
+_STIMULUS_PEAK_MS, _STIMULUS_SD_MS, _STIMULUS_STRENGTH = 0.5, 0.33, 12.0
 # The beat starts this long before time 0, for the foot of a stimulus.
 _LEAD_IN_MS = 2
 # The gate turns from opening to closing over this much v.
@@ -32,6 +32,7 @@ _GATE_WIDTH = 0.02
 # The correction is tabulated at these ln(mm²/s), and smoothed over so many of them.
 _LOG_DIFFUSIVITIES, _SMOOTHED_ROWS = np.linspace(0, 16, 3201), 20
 _BETWEEN_CHECKPOINTS_MS = 12
+_WEIGHTS = (1 / 8,) * 6 + (1 / 4,)
 
 
 class _Nodes(NamedTuple):
@@ -84,13 +85,14 @@ def _potentials(
 
     def step(lattice: Any, now_ms: Any) -> Any:
         moving, rest, _, gate = lattice
-        scores = (now_ms - onsets_ms - STIMULUS_MS / 2) / _STIMULUS_SD_MS
+        scores = (now_ms - onsets_ms - _STIMULUS_PEAK_MS) / _STIMULUS_SD_MS
         doses = jax.scipy.stats.norm.pdf(scores) * (_STIMULUS_STRENGTH / _STIMULUS_SD_MS / steps)
         pull = -jnp.expm1(-jnp.sum(doses[:, None] * nodes.patches, axis=0))
-        own = NEVER, float(cells.parameters[0, 0]), jnp.pad(pull, (0, count - len(pull)))
+        pull, own = jnp.pad(pull, (0, count - len(pull))), (NEVER, float(cells.parameters[0, 0]))
         # What comes in through a face is what the node beyond it sent out the opposite way.
         entering = _exchanged(nodes.partners, moving.ravel()).reshape(6, count)
-        arrived = (*(entering[face ^ 1] for face in range(6)), rest)
+        pairs = zip((*(entering[face ^ 1] for face in range(6)), rest), _WEIGHTS, strict=True)
+        arrived = tuple(each + pull * (weight - each) for each, weight in pairs)
         leaving, (v, _, gate) = collide(arrived, (0.0, NEVER, gate), (*rates, *own), 0, settings)
         return (jnp.stack(leaving[:6]), leaving[6], v, gate), None
 
@@ -121,12 +123,12 @@ def _exchanged(partners: Any, moving: Any) -> Any:
 
 
 def _smooth_step(v: Any, state: Any, parameters: Any, constants: Any, dt: float) -> Any:
-    """The cell's step, with a stimulus's pull as one more parameter."""
-    step, (closing, pull) = MitchellSchaeffer.step, parameters
-    change, _ = step(v, state, (closing,), constants, dt)
-    opened, closed = (step(level, state, (closing,), constants, dt)[1][0] for level in (0.0, 1.0))
+    """The cell's step, with a gate that turns from opening to closing smoothly."""
+    step = MitchellSchaeffer.step
+    change, _ = step(v, state, parameters, constants, dt)
+    opened, closed = (step(level, state, parameters, constants, dt)[1][0] for level in (0.0, 1.0))
     above = jax.nn.sigmoid((v - V_GATE) / _GATE_WIDTH * 2)
-    return change + pull * (1 - v - change), (opened + above * (closed - opened),)
+    return change, (opened + above * (closed - opened),)
 
 
 def _factors(grid: Grid, equivalent: Any) -> list[Any]:

@@ -65,7 +65,8 @@ def steps_per_ms(spacing_mm: float, cell: type[CellModel]) -> int:
 def upstroke_pace(spacing_mm: float, cell: type[CellModel]) -> float:
     """The share of its own pace at which the upstroke runs, so that this grid can hold it."""
     on_table = cell.grid_correction.pace if cell.grid_correction else 1.0
-    return min(on_table * max(TABLE_SPACING_MM / spacing_mm, 1), 1)
+    # By the root, so that a finer grid brings both a truer cell and more nodes across its front.
+    return min(on_table * math.sqrt(max(TABLE_SPACING_MM / spacing_mm, 1)), 1)
 
 
 def slowest_resolved(spacing_mm: float, cell: type[CellModel]) -> float:

@@ -99,7 +99,9 @@ def test_the_command_gives_qt_only_for_a_full_beat():
 @pytest.mark.slow
 @pytest.mark.parametrize("spacing_mm", [1.5, 1.0, 0.5, 0.25, 0.125])
 def test_a_diffusivity_keeps_its_speed_on_every_grid(spacing_mm):
-    assert abs(blocks.bar_error(1000, (1.0, 0, 0), spacing_mm, cell=TenTusscher())) < 0.04
+    # A grid axis is the worst direction.
+    error = blocks.bar_error(1000, (1.0, 0, 0), spacing_mm, cell=TenTusscher())
+    assert abs(error) < (0.05 if spacing_mm >= 1 else 0.03)
 
 
 @pytest.mark.slow

@@ -49,7 +49,7 @@ def test_the_jax_path_lowers_for_cuda(coarse_patient):
     program, arguments = lattice_program(coarse_patient.heart.voxels, beats=4)
     exported = jax.export.export(program, platforms=["cuda"])(*arguments)
     assert exported.platforms == ("cuda",)
-    assert exported.out_avals[-2].shape == (4, 601, 8)
+    assert exported.out_avals[-2].shape == (4, 604, 8)
     assert "f64" not in exported.mlir_module()
     assert "callback" not in exported.mlir_module()
 
