@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import tee
 
 import numpy as np
@@ -22,7 +23,7 @@ from forward.tissue.contract import (
     TissueOptions,
     make_tissue_model,
 )
-from forward.torso.leads import FROM_INDEPENDENT, make_ecg
+from forward.torso.leads import FROM_INDEPENDENT, LEADS, make_ecg
 
 # A flat start, in which `calib.measure` finds the level before the QRS complex.
 _LEAD_IN_MS = 40
@@ -137,6 +138,12 @@ def with_sites(patient: Patient, conduction: Conduction) -> Conduction:
     return replace(conduction, sites=tuple(conduction.sites) or patient.sites)
 
 
+@lru_cache(maxsize=128)
+def _blank_ecg(samples: int) -> xr.DataArray:
+    """Labels for a simulation's leads, which take longer to make than an eikonal beat's ECG."""
+    return make_ecg(np.broadcast_to(0.0, (len(LEADS), samples)), np.arange(samples) - _LEAD_IN_MS)
+
+
 @last_remembered
 def _free_walls(heart: Heart) -> list[np.ndarray]:
     return [np.flatnonzero(heart.wall == wall) for wall in (Wall.LV_FREE, Wall.RV_FREE)]
@@ -148,7 +155,7 @@ def describe_beat(
     """The `Simulation` of a `beat` that `model` saw through the eight independent leads."""
     heart, activation = patient.heart, beat.activation_ms
     leads = np.pad(FROM_INDEPENDENT @ beat.potentials_mv, [(0, 0), (_LEAD_IN_MS, 0)])
-    ecg = make_ecg(leads, np.arange(leads.shape[1]) - _LEAD_IN_MS)
+    ecg = _blank_ecg(leads.shape[1]).copy(deep=False, data=leads)
 
     warnings = []
     activated = np.isfinite(activation)

@@ -75,6 +75,9 @@ def without_collection() -> Iterator[None]:
     try:
         yield
     finally:
+        # This ages all that the block made, or the next allocation would pass over it at once.
+        gc.freeze()
+        gc.unfreeze()
         gc.enable()
 
 

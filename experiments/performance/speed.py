@@ -93,7 +93,7 @@ def one_round(options, patient, beat):
         f"Eikonal sweep, {name}": marched["seconds"] / beat_seconds(patient, rows, tissue="eikonal")
         for name, rows in eikonal_sweeps().items()
     }
-    pair = [beat_seconds(patient, 2 * equal, threads, 1, tissue="eikonal") for threads in (1, 2)]
+    pair = [beat_seconds(patient, 8 * equal, threads, 1, tissue="eikonal") for threads in (1, 2)]
     flags = ("--method", "regression"), ("--method", "waveform"), ("--full-beat",)
     costs = [command_cost(each, options.heart) for each in flags]
     predictions = prediction_costs(options.heart)

@@ -1,6 +1,7 @@
 """Elapsed time and peak memory, for the benchmarks. Run those on an idle machine."""
 
 import os
+import resource
 import subprocess
 import sys
 import time
@@ -20,14 +21,19 @@ def seconds(work, repeats=3):
 
 def process_cost(command, **variables):
     """Seconds from start to exit, peak MB, and standard error."""
-    began = time.perf_counter()
-    streams = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     # An installed package has its bytecode, so a checkout may keep its own.
     environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | variables
-    with subprocess.Popen(command, env=environment, **streams) as process:
-        said = process.stderr.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{said}This failed: {' '.join(map(str, command))}")
-    peak_mb = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - began, peak_mb, said
+    # By way of a small process, since a child's peak starts at its parent's size.
+    done = subprocess.run(
+        [sys.executable, "-P", __file__, *command], env=environment, capture_output=True, text=True
+    )
+    if done.returncode:
+        sys.exit(f"{done.stderr}This failed: {' '.join(map(str, command))}")
+    return *map(float, done.stdout.split()), done.stderr
+
+
+if __name__ == "__main__":
+    began = time.perf_counter()
+    subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+    print(time.perf_counter() - began, peak / (2**20 if sys.platform == "darwin" else 2**10))

@@ -25,8 +25,8 @@ GRADIENTS = tuple(_GRADIENTS)
 
 # The SD of each bend, a smooth part of the map that no gradient makes.
 _BEND_MS, _BENDS = 4.0, 6
-# In ms of duration for each ms of activation. Muscle that starts late usually ends sooner, with
-# slopes from about -1 (Franz et al. 1987) to 0.
+# In ms of duration for each ms of activation. Muscle that starts late usually ends sooner, or the
+# T wave would not follow the QRS complex. The size is a judgement.
 _BY_ACTIVATION = (-0.4, 0.3)
 # The mean duration lies about this far under QT. The data overrule it.
 _UNDER_QT_MS = (70.0, 60.0)

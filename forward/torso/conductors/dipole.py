@@ -103,8 +103,10 @@ class DipoleSolution:
         body = Body(parts, like=self.body, rigid=(still, self.attached.blood))
         points, before, spread = self._samples
         _, after = _solve(body, self.placed, pose, points, self.charges)
-        change = spread @ (after - before).transpose(1, 0, 2).reshape(len(points), -1)
-        return self.gradient + change.reshape(len(change), -1, 3).transpose(1, 0, 2)
+        moved = self.gradient.copy()
+        for electrode, change in zip(moved, after - before, strict=True):
+            electrode += spread @ change
+        return moved
 
     @cached_property
     def _samples(self) -> tuple[np.ndarray, np.ndarray, sparse.csr_matrix]:
