@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 # Compiling every installed module takes minutes, so each is compiled when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-wheel test-newest test-oldest wheel lint models
+.PHONY: demo test test-slow test-wheel test-newest test-oldest wheel lint docs models
 
 demo: $(VENV)/.installed
 	$(BIN)/ecgcalib demo --out out/demo
@@ -35,6 +35,9 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.installed-dev
+	$(BIN)/sphinx-build -q -E -W --keep-going -d out/doctrees docs site
 
 # Any change to the forward model or to the measurement calls for this.
 models: $(VENV)/.installed

@@ -32,7 +32,7 @@ def read_ecg(
 ) -> xr.DataArray:
     """Read up to 60 s of an ECG file as an array (lead, time) in mV and ms.
 
-    The format is recognised by content; docs/ecg-formats.md lists them. Leads have their standard
+    The format is recognised by content; the manual lists them. Leads have their standard
     names and order; missing limb leads, and the leads of electrodes' potentials, are derived.
     Only leads that were recorded at the same time are returned. `attrs` holds `source`, the path,
     and `warnings`, a list of sentences on all that was assumed or repaired. If the file has them,

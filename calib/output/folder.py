@@ -134,7 +134,7 @@ def read_calibrated(folder: str | Path) -> tuple[Patient, Conduction]:
         myo, lv, rv = (result["diffusivity_mm2_s"][domain]["value"] for domain in DOMAINS)
         conduction = Conduction(myo, lv, rv, sites)
         moved, found = result.get("pose_correction"), result.get("repolarisation")
-        shape = (float(found["slowing"]), found["rr_ms"]) if found else None
+        shape = found and (float(found["slowing"]), found["rr_ms"] and float(found["rr_ms"]))
         if moved:
             move = np.array([moved["rotation_deg"], moved["shift_mm"]], float).reshape(2, 3)
     patient = read_patient(Path(folder) / PATIENT)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from calib.ecg.measurement import Measurement
-from calib.ecg.waves.t_wave import find_t_wave
+from calib.ecg.whole_beat import with_t_wave
 from calib.inverse.estimate import Estimate, estimate_from
 from calib.inverse.posterior.samples import JointSamples
 from calib.training.prior.coarse import CoarsePatient
@@ -23,8 +23,6 @@ _LATE = 98
 # The SD of what the unpaced T wave leaves open, for the muscle that pacing reaches last. It is a
 # judgement, which experiments/repolarisation/truths.py checks.
 _UNSEEN_MS = 10.0
-# The ECG is kept from so long before the QRS complex to so long after the T wave.
-_MARGIN_MS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +57,12 @@ class Repolariser:
         end_ms = int(times.max()) + template_tail_ms(closing, slowing)
         templates = make_templates(len(times), closing, slowing)
         leads = FROM_INDEPENDENT @ convolution(self._lead_field, times, templates, end_ms)
-        clock = np.arange(-_MARGIN_MS, end_ms, dtype=float)
-        beat = np.array(
-            [np.interp(clock + qrs.onset_ms, np.arange(end_ms + 1), row) for row in leads]
-        )
+        whole = with_t_wave(qrs, make_ecg(leads, np.arange(end_ms + 1)))
         recovery = first_ms + times + lone_duration_ms(closing, slowing)
-        if (wave := find_t_wave(beat, clock, qrs.qrs_ms, None)) is None:
-            return WholeBeat(make_ecg(beat, clock), None, recovery)
-        shown = clock <= wave.end_ms + _MARGIN_MS
-        qt_ms = wave.end_ms + self._late_ms(times_ms) - self._late_ms(typical) + self._unseen
-        return WholeBeat(make_ecg(beat[:, shown], clock[shown]), estimate_from(qt_ms), recovery)
+        if whole.qt_ms is None:
+            return WholeBeat(whole.beat, None, recovery)
+        qt_ms = whole.qt_ms + self._late_ms(times_ms) - self._late_ms(typical) + self._unseen
+        return WholeBeat(whole.beat, estimate_from(qt_ms), recovery)
 
     def _late_ms(self, times_ms: np.ndarray) -> np.ndarray:
         late = np.percentile(times_ms + self._durations, _LATE, axis=-1)

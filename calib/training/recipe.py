@@ -57,7 +57,7 @@ class Recipe:
     """A training set: `simulations` beats, shared evenly among the `hearts`.
 
     Attributes:
-        hearts: How many to generate, or the user's own: paths or `HeartFile`s.
+        hearts: How many to generate, or the user's own: each a path or a `HeartFile`.
         seed: Fixes generated hearts as well as the sampling, so two seeds share no heart.
         conductor: By default, the preset's.
         ranges: Lowest and highest mm²/s of any of `myo`, `lv` and `rv`; by default the preset's.

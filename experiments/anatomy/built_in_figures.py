@@ -1,9 +1,11 @@
 """Draw the manual's pictures of the built-in heart and its ECG."""
 
+from io import BytesIO
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.image import imread, imsave
 from pydicom import examples
 
 import calib
@@ -62,8 +64,12 @@ def draw_anatomy(patient):
 
 def draw_fit(patient):
     """The demo, which is a real ECG."""
-    result = calib.calibrate(calib.read_ecg(examples.get_path("waveform")), patient)
-    result.figures()["ecg"].savefig(FOLDER / "demo-fit.png", dpi=90)
+    result = calib.calibrate(calib.read_ecg(examples.get_path("waveform")), patient, full_beat=True)
+    figures, pictures = result.figures(), []
+    for name in ("activation", "whole_beat"):
+        figures[name].savefig(picture := BytesIO(), dpi=90)
+        pictures.append(imread(BytesIO(picture.getvalue())))
+    imsave(FOLDER / "demo-fit.png", np.vstack(pictures))
 
 
 if __name__ == "__main__":

@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("datasets/*/*.md"))]
+PAGES = sorted(
+    page for where in ("*", "docs/**/*", "datasets/*/*") for page in ROOT.glob(f"{where}.md")
+)
+TUTORIALS = [page for page in PAGES if page.parent.name == "tutorials"]
 
-_FENCE = re.compile(r'^```(\w*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
+_FENCE = re.compile(r'^```([\w{}]*)(?: title="(.+?)")?\n(.*?)^```$', re.MULTILINE | re.DOTALL)
 
 
 class Block(NamedTuple):

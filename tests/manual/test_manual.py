@@ -24,7 +24,7 @@ from calib.cli.main import app
 from calib.cohort import one_patient
 from calib.training import rows
 from forward import preparation
-from tests.manual.manual_blocks import PAGES, ROOT, blocks, prose
+from tests.manual.manual_blocks import PAGES, ROOT, TUTORIALS, blocks, prose
 from tests.manual.manual_files import SPACING_MM, write_files
 
 pytestmark = pytest.mark.slow
@@ -165,7 +165,10 @@ def test_every_block_runs(page, quick):
         elif block.language == "bash":
             run_batch_job(block.text)
         else:
-            assert block.file or block.language == "text", f"Nothing runs this: {block}"
+            assert block.file or block.language in ("text", "{toctree}"), f"Nothing runs: {block}"
+    if page in TUTORIALS:
+        (picture,) = Path().rglob("*.png")
+        assert picture.stat().st_size > 10_000
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)
@@ -189,12 +192,14 @@ def test_the_prose_names_what_exists(page):
 
 
 def test_the_python_page_lists_every_public_name():
-    listed = set(re.findall(r"`(?:\w+\.)?(\w+)`", prose(ROOT / "docs/python.md")))
+    listed = set(re.findall(r"`(?:\w+\.)?(\w+)`", prose(ROOT / "docs/reference/python.md")))
     assert {*calib.__all__, *forward.__all__} - listed == set()
 
 
 def test_the_promised_members_exist():
-    rows = re.findall(r"^\| `(\w+)\.(\w+)` \|(.*)", prose(ROOT / "docs/python.md"), re.MULTILINE)
+    rows = re.findall(
+        r"^\| `(\w+)\.(\w+)` \|(.*)", prose(ROOT / "docs/reference/python.md"), re.MULTILINE
+    )
     assert len(rows) > 10
     for package, name, members in rows:
         kind = getattr(sys.modules[package], name)

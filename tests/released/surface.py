@@ -125,7 +125,7 @@ def manuals_members(page):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         surface = {
-            "names": names(manuals_members(Path("docs/python.md"))),
+            "names": names(manuals_members(Path("docs/reference/python.md"))),
             "flags": flags(),
             "outputs": outputs(Path(scratch), Path("tests/stored")),
         }

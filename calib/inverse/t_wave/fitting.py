@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.ecg.measurement import Measurement, measure
+from calib.ecg.whole_beat import with_t_wave
 from calib.inverse.findings import RepolarisationFit
 from calib.inverse.least_squares import minimise
 from calib.inverse.parameters.durations import Durations
@@ -26,6 +27,8 @@ NO_T_WAVE = (
 _MOST_BEATS, _FIRST_STEPS, _STEPS = 3, 12, 5
 # A round that hopes for less than this is not worth a lattice beat.
 _LEAST_GAIN = 0.7
+# A whole beat whose complex measures further than this from its own has run into its T wave.
+_SAME_QRS_MS = 5.0
 # Nineteen in twenty fits to real T waves are well inside both.
 _POOR_CORRELATION, _POOR_QT_MS = 0.7, 30.0
 
@@ -97,6 +100,8 @@ def _check(fit: WaveFit, solution: Solution, rr_ms: float | None, backend: Backe
     conduction = replace(solution.simulation.conduction, repolarisation=cells)
     beat = simulate(patient, conduction, full_beat=True, backend=backend)
     simulated = measure(beat.ecg, patient.preset.qrs_limits)
+    if abs(simulated.qrs_ms - solution.simulated.qrs_ms) > _SAME_QRS_MS:
+        simulated = with_t_wave(solution.simulated, beat.ecg)
     assert beat.repolarisation_ms is not None
     times = beat.repolarisation_ms - solution.simulated.onset_ms
     return _Checked(fit.corrected(times, simulated), beat, simulated)

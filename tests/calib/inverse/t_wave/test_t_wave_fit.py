@@ -149,3 +149,12 @@ def test_the_other_cell_models_map_is_found_and_covered():
     found = scores(make_truth(5007))
     assert found["r"] > max(0.8, found["prior"] + 0.1) and found["covered"] > 0.8
     assert abs(found["paced_ms"]) < abs(found["unpaced_ms"])
+
+
+@pytest.mark.slow
+def test_a_t_wave_that_runs_into_the_complex_leaves_its_duration_alone(data, coarse_patient):
+    ecg = calib.read_ecg(data / "ecg" / "chapman" / "JS00909")  # fibrillation at 184 a minute
+    whole, plain = (calib.calibrate(ecg, coarse_patient, full_beat=on) for on in (True, False))
+    assert whole.repolarisation.measured_qt_ms < 230
+    assert whole.simulated.qrs_ms == pytest.approx(plain.simulated.qrs_ms, abs=5)
+    assert any("do not rely on the repolarisation map" in each for each in whole.warnings)
