@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import jax
+import jax.export
 import jax.flatten_util
 import jax.numpy as jnp
 import numpy as np

@@ -92,7 +92,7 @@ def _arrivals_change(given: Any, changes: Any) -> tuple[Any, Any]:
         return _swept(own, links.incoming % len(times), wanted)
 
     return times, jax.lax.custom_linear_solve(
-        lambda change: change - _passed_on(shares, ends, change),
+        lambda change: change - jnp.sum(shares * change[ends], axis=0),
         slowness * inverse * by_slowness + jnp.where(marched, 0, by_seeds),
         lambda _, wanted: _swept(shares, ends, wanted),
         adjoint,
