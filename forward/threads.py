@@ -19,6 +19,8 @@ Result = TypeVar("Result")
 
 _limit: ContextVar[int | None] = ContextVar("thread limit", default=None)
 _numba_pool = threading.Lock()
+# For each pool of `map_on_threads` that is at work, how many modules there were when it started.
+_working: dict[ThreadPoolExecutor, int] = {}
 
 
 def thread_count() -> int:
@@ -51,6 +53,15 @@ def _pools(_modules: int) -> Any:
     return ThreadpoolController()
 
 
+def _modules_to_search() -> int:
+    """How many modules there are, or were before any of our threads started.
+
+    The search for libraries holds the loader's lock and waits for the GIL. NumPy's arithmetic on
+    another thread can hold the GIL and wait for that lock, which would hang the process.
+    """
+    return min(list(_working.values()), default=len(sys.modules))
+
+
 @contextmanager
 def serial_algebra() -> Iterator[None]:
     """Keep BLAS on one thread inside the block.
@@ -58,7 +69,7 @@ def serial_algebra() -> Iterator[None]:
     Our matrices are too small to repay its threads, which wait for each other on a busy machine,
     and on some processors its rounding depends on their number.
     """
-    with _pools(len(sys.modules)).limit(limits=1, user_api="blas"):
+    with _pools(_modules_to_search()).limit(limits=1, user_api="blas"):
         yield
 
 
@@ -71,6 +82,8 @@ def map_on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Ite
         return
     pending: deque[Future[Result]] = deque()
     pool = ThreadPoolExecutor(threads, initializer=_limit.set, initargs=(1,))
+    _pools(modules := _modules_to_search())
+    _working[pool] = modules
     try:
         for item in chain(first, items):
             pending.append(pool.submit(work, item))
@@ -79,7 +92,10 @@ def map_on_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> Ite
         while pending:
             yield pending.popleft().result()
     finally:
-        pool.shutdown(cancel_futures=True)
+        try:
+            pool.shutdown(cancel_futures=True)
+        finally:
+            del _working[pool]
 
 
 @contextmanager

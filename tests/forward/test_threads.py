@@ -1,11 +1,14 @@
 """BLAS stays on one thread while any of our work runs, and is then as the user had it."""
 
+import sys
+
 import numpy as np
 from pydicom import examples
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import calib
 from calib.cli import output
+from forward import threads
 
 
 def blas_threads():
@@ -28,3 +31,16 @@ def test_measuring_from_python_does_too(monkeypatch):
     with threadpool_limits(2, user_api="blas"):
         calib.measure(ecg)
         assert (seen, blas_threads()) == ({1}, {2})
+
+
+def test_libraries_are_not_searched_for_while_threads_work_since_that_can_hang(monkeypatch):
+    monkeypatch.setattr(threads, "thread_count", lambda: 2)
+    results = threads.map_on_threads(abs, range(9))
+    next(results)
+    searches = threads._pools.cache_info().misses
+    monkeypatch.setitem(sys.modules, "newly_imported", sys)
+    with threads.serial_algebra():
+        assert threads._pools.cache_info().misses == searches
+    assert list(results) == list(range(1, 9))
+    with threads.serial_algebra():
+        assert threads._pools.cache_info().misses == searches + 1
