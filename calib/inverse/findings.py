@@ -1,5 +1,6 @@
 """The results that only some methods give, such as the pattern, the origin and the gains."""
 
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, fields, is_dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from calib.inverse.estimate import Estimate
 from calib.inverse.posterior.samples import JointSamples
+from forward.torso.leads import LEADS
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,12 @@ class Findings:
     repolarisation: RepolarisationFit | None = None
     repolarisation_ms: np.ndarray | None = None
     repolarisation_sd_ms: np.ndarray | None = None
+
+
+def lead_gains(gains: dict[str, float] | None, leads: Iterable[Any]) -> np.ndarray:
+    """The factor of `Findings.gains` on each of `leads`; 1 where there is none."""
+    groups = ("limb" if lead in LEADS[:6] else "chest" for lead in leads)
+    return np.array([(gains or {}).get(group, 1.0) for group in groups])
 
 
 def findings_by_name(findings: Findings) -> dict[str, Any]:

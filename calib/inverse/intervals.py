@@ -51,7 +51,7 @@ def unconstrained_domains(after: np.ndarray, before: np.ndarray | float) -> tupl
     return tuple(np.compress(after > UNCONSTRAINED * before, DOMAINS).tolist())
 
 
-def covariance(mode: Mode) -> np.ndarray:
+def covariance(mode: Point) -> np.ndarray:
     """(size, size) the covariance of a mode's parameters."""
     return np.linalg.inv(mode.quadratic().matrix)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.inverse.estimate import Estimate
-from calib.inverse.intervals import NINETY_PERCENT, UNCONSTRAINED
+from calib.inverse.intervals import NINETY_PERCENT, UNCONSTRAINED, covariance
 from calib.inverse.parameters.durations import FIELDS, FIRST_GRADIENT, GRADIENTS, SLOPE
 from calib.inverse.t_wave.objective import WaveFit
 
@@ -37,7 +37,7 @@ class RecoveryIntervals:
 def recovery_intervals(fit: WaveFit, activation_sd_ms: np.ndarray | None) -> RecoveryIntervals:
     """From the curvature at `fit`, with the uncertainty (n,) of the activation that it follows."""
     surrogate, values = fit.surrogate, fit.block.values
-    joint = np.linalg.inv(fit.quadratic().matrix)
+    joint = covariance(fit)
     root, deviations = np.linalg.cholesky(joint[FIELDS, FIELDS]), np.sqrt(np.diag(joint))
     moves = root.T.astype(np.float32) @ surrogate.smoothed
     inherited = 0.0 if activation_sd_ms is None else (1 + values[SLOPE]) * activation_sd_ms

@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.ecg.measurement import Measurement
 from calib.ecg.waves.t_wave import find_t_wave
+from calib.inverse.findings import lead_gains
 from calib.inverse.least_squares import Quadratic
 from calib.inverse.parameters.durations import Durations
 from calib.inverse.t_wave.surrogate import RecoverySurrogate
@@ -47,8 +48,7 @@ class MeasuredWave:
         self.time_ms = np.arange(first, max(int(self.qt_ms), first) + _SOUGHT_MS)
         self._complex = sampled(simulated, np.arange(first))
         rows = [LEADS.index(lead) for lead in measured.beat.lead.values]
-        factors = [gains.get("limb" if row < 6 else "chest", 1.0) for row in rows]
-        self.mixing = FROM_INDEPENDENT[rows].T * factors
+        self.mixing = FROM_INDEPENDENT[rows].T * lead_gains(gains, measured.beat.lead.values)
         self.signals = sampled(measured, self.time_ms[: _BEYOND_MS - _SOUGHT_MS])
         sizes = np.mean(self.signals**2, axis=0)
         weights = 1 / np.sqrt(sizes + sizes.mean())

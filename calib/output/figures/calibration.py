@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from calib.ecg.measurement import Measurement
 from calib.inverse.calibration import Calibration
+from calib.inverse.findings import lead_gains
 from calib.output.figures.activation import activation_figure, posterior_figure, segments_figure
 from calib.output.figures.anatomy import draw_torso
 from calib.output.figures.repolarisation import repolarisation_figure
@@ -24,9 +25,9 @@ def ecg_figure(result: Calibration, until_ms: float = 0.0) -> Figure:
     or the beat up to `until_ms`.
     """
     gains, simulated = result.gains or {}, result.simulated.beat
-    factors = [gains.get("limb" if lead in LEADS[:6] else "chest", 1) for lead in simulated.lead]
+    factors = lead_gains(gains, simulated.lead.values)
     label = "simulated, with the gains" if gains else "simulated"
-    beats = {label: (simulated * np.array(factors)[:, None], _SIMULATED)}
+    beats = {label: (simulated * factors[:, None], _SIMULATED)}
     qrs_ms = np.nan_to_num(result.measured.qrs_ms, nan=result.simulated.qrs_ms)
     if isinstance(result.measured, Measurement):
         beats = {"measured": (result.measured.beat, _MEASURED)} | beats

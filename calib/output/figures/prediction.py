@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from calib.inverse.findings import lead_gains
 from calib.output.figures.activation import TIME_COLOURS
 from calib.output.figures.bulls_eye import draw_bulls_eye, outline_segment
 from calib.output.figures.heart_cuts import on_grid
@@ -28,8 +29,7 @@ def prediction_figures(result: Prediction) -> dict[str, Figure]:
 
 def paced_ecg_figure(result: Prediction) -> Figure:
     """The recorded and the paced beat in the clinical 3 × 4 layout, on one sheet of ECG paper."""
-    gains = result.baseline.gains or {}
-    factors = [gains.get("limb" if lead in LEADS[:6] else "chest", 1) for lead in result.ecg.lead]
+    factors = lead_gains(result.baseline.gains, result.ecg.lead.values)
     longest = max(result.qrs_ms.value, result.unpaced["qrs_ms"].value)
     if result.qt_ms and result.baseline.qt_ms:
         longest = max(result.qt_ms.value, result.baseline.qt_ms)
@@ -37,7 +37,7 @@ def paced_ecg_figure(result: Prediction) -> Figure:
     window = slice(8 - _SQUARE_MS, width - _SQUARE_MS - 8)
     beats = {
         "unpaced, as recorded": (result.baseline.recorded.sel(time=window), _UNPACED),
-        "paced, as predicted": (result.ecg.sel(time=window) * np.array(factors)[:, None], _PACED),
+        "paced, as predicted": (result.ecg.sel(time=window) * factors[:, None], _PACED),
     }
     peak = max(float(np.abs(beat).max()) for beat, _ in beats.values())
     # An ECG in the wrong units would otherwise need thousands of lines.

@@ -7,7 +7,7 @@ from numbers import Real
 
 import numpy as np
 
-from forward.cells.contract import CellModel, CellPlaces, Cells, GridCorrection
+from forward.cells.contract import SPAN_MV, CellModel, CellPlaces, Cells, GridCorrection
 from forward.cells.repolarisation import RECOVERED, Repolarisation
 from forward.cells.ten_tusscher import membrane
 from forward.cells.ten_tusscher.lone import LoneCell, duration_ms, paced
@@ -142,7 +142,7 @@ def _duration_ms(cell: LoneCell, scales: tuple[float, ...]) -> float:
     dt, rest_mv = TenTusscher.time_step_ms, cell.parameters[0]
     potentials = paced(cell, scales, CYCLE_MS, 1, dt)[1]
     fired = potentials.max() > TenTusscher.activation_mv and rest_mv < TenTusscher.recovery_mv
-    return duration_ms(potentials, dt, rest_mv + 100 * RECOVERED) if fired else math.nan
+    return duration_ms(potentials, dt, rest_mv + SPAN_MV * RECOVERED) if fired else math.nan
 
 
 @cache
