@@ -40,7 +40,7 @@ class Repolarisation:
         low, high = SLOWING_RANGE
         if not low <= self.slowing <= high:
             raise InputError(f"`slowing` is {self.slowing:g}. Give {low:g} to {high:g}.")
-        if self.rr_ms is not None and not self.rr_ms > low:
+        if self.rr_ms is not None and not self.rr_ms > APD_RANGE_MS[0]:
             raise InputError(f"`rr_ms` is {self.rr_ms:g}. Give the time between beats in ms.")
 
     @property

@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from pydicom import examples
 from typer.main import get_command
 from typer.testing import CliRunner
 
@@ -76,17 +77,25 @@ def outputs(folder, stored):
     rows = np.column_stack([patient.heart.to_patient(patient.heart.points), beat.activation_ms])
     np.savetxt(folder / "map.csv", rows[::30], delimiter=",", header="x,y,z,time_ms", comments="")
     (folder / "table.csv").write_text("id,ecg,qrs,axis\na,,100,50\nb,none.csv,,\n")
+    (folder / "paced.csv").write_text(f"id,ecg\na,{(strip := examples.get_path('waveform'))}\n")
     (folder / "recipe.toml").write_text("hearts = 1\nsimulations = 2\nspacing_mm = 4")
     calibration, training_set = stored / "calibration-1", stored / "set-1.nc"
+    whole = ["--from", folder / "calibrate whole"]
     runs = {
-        "measure": [ecg, folder / "none.csv"],
+        "measure": [ecg, strip, folder / "none.csv"],
         "simulate": [*BEAT, *COARSE],
         "simulate paced": [*BEAT, *COARSE, "--duration", "0.2"],
         "calibrate": ["--ecg", ecg, *COARSE],
         "calibrate map": ["--activation-times", folder / "map.csv", *COARSE],
+        "calibrate focus": ["--ecg", ecg, "--pattern", "focal", *COARSE],
+        "calibrate whole": ["--ecg", strip, "--full-beat", *COARSE],
+        "predict": [*whole, "--pacing", "biv"],
+        "predict scan": [*whole, "--scan"],
         "export": [calibration],
+        "export whole": whole[1:],
         "anatomy": [folder / "export" / "heart.elem", *COARSE],
         "cohort": [folder / "table.csv", "--workers", "1", *COARSE],
+        "cohort paced": [folder / "paced.csv", "--scan", "--full-beat", "--workers", "1", *COARSE],
         "resolution": ["--electrode", "V1", *COARSE],
         "resolution segments": ["--segments", *COARSE],
         "resolution rank": ["--rank", "--electrode", "V7", *COARSE],
@@ -94,19 +103,23 @@ def outputs(folder, stored):
         "train": [training_set],
         "evaluate": [training_set],
         "uncertainty": [training_set, "--bins", "2"],
+        "benchmark": ["--beats", "1", *COARSE],
     }
     found = {}
     for name, arguments in runs.items():
         out = folder / name
-        words = [name.split()[0], *arguments, "--json", *(["--out", out] * (name != "measure"))]
+        writes = name not in ("measure", "benchmark")
+        words = [name.split()[0], *arguments, "--json", *(["--out", out] * writes)]
         done = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
         files = [path for path in out.rglob("*") if path.name[0] != "."] if out.is_dir() else []
+        if name == "export whole":  # how many sites a fit keeps is no promise
+            files = [path for path in files if path.suffix != ".vtx"]
         found[name] = {
             "keys": sorted(paths([json.loads(line) for line in done.stdout.splitlines()])),
             "files": sorted(path.relative_to(out).as_posix() for path in files),
         }
-    header = (folder / "cohort" / "results.csv").read_text("utf-8").splitlines()[0]
-    found["cohort"]["columns"] = header.split(",")
+        if (table := out / "results.csv").exists():
+            found[name]["columns"] = table.read_text("utf-8").splitlines()[0].split(",")
     return found
 
 

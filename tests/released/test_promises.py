@@ -1,6 +1,7 @@
 """A program that was written against a release keeps working. Never edit the JSON files."""
 
 import json
+import re
 from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
@@ -8,7 +9,7 @@ from pkgutil import resolve_name
 
 import pytest
 
-from tests.helpers.places import STORED_FILES
+from tests.helpers.places import ROOT, STORED_FILES
 from tests.released import surface
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
@@ -47,11 +48,47 @@ def test_every_command_keeps_its_flags(released):
         assert then.items() <= now[command].items(), command
 
 
+@pytest.fixture(scope="module")
+def outputs(tmp_path_factory):
+    return surface.outputs(tmp_path_factory.mktemp("outputs"), STORED_FILES)
+
+
 @pytest.mark.slow
-def test_every_command_keeps_its_keys_and_files(released, tmp_path):
-    now = surface.outputs(tmp_path, STORED_FILES)
+def test_every_command_keeps_its_keys_and_files(released, outputs):
     for run, then in released["outputs"].items():
-        assert set(then["keys"]) <= set(now[run]["keys"]), run
-        assert set(then["files"]) <= set(now[run]["files"]), run
-    columns = released["outputs"]["cohort"]["columns"]
-    assert now["cohort"]["columns"][: len(columns)] == columns
+        assert set(then["keys"]) <= set(outputs[run]["keys"]), run
+        assert set(then["files"]) <= set(outputs[run]["files"]), run
+        columns = then.get("columns", [])
+        assert outputs[run].get("columns", [])[: len(columns)] == columns
+
+
+def reference(page, heading=None):
+    """What a reference page, or one section of it, sets as code: whole, and word by word."""
+    text = (ROOT / "docs/reference" / f"{page}.md").read_text("utf-8")
+    if heading:
+        text = text.split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    spans = re.findall(r"`([^`\n]+)`", text)
+    return {*spans, *re.findall(r"\w+", " ".join(spans))}
+
+
+@pytest.mark.slow
+def test_the_reference_has_every_key_file_and_column_under_its_command(outputs):
+    calibration = reference("results", "A calibration") | reference("recipes", "Recipes")
+    prediction = reference("results", "A prediction")
+    elsewhere = {
+        "calibrate": calibration,
+        "predict": prediction,
+        "export": reference("exports", "A calibration"),
+        "cohort": calibration | prediction | reference("outputs", "cohort"),
+    }
+    missing = {}
+    for run, found in outputs.items():
+        command = run.split()[0]
+        names = {key.split(".")[-1] for key in found["keys"]} - {"warnings"}
+        files = (Path(file).name for file in found["files"] if "." in file)
+        names |= {re.sub(r"_\d+", "_N", file) for file in files}
+        names |= {re.sub("_(low|high)$", "", column) for column in found.get("columns", [])}
+        if unknown := names - (elsewhere.get(command) or reference("outputs", command)):
+            missing[run] = unknown
+    assert not missing, missing
+    assert {run.split()[0] for run in outputs} == set(surface.flags()) - {"demo"}

@@ -82,6 +82,8 @@ def test_durations_that_cannot_be_meant_are_refused(coarse_patient):
         ((300,), "for each node"),
         (([300], 0.5), "slowing"),
         (([300], 2, 0.8), "rr_ms"),
+        (([300], 2, 1.2), "rr_ms"),
+        (([300], 2, 75), "rr_ms"),
     ):
         with pytest.raises(InputError, match=cause):
             Repolarisation(*arguments)
