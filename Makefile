@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 # Compiling every installed module takes minutes, so each is compiled when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-wheel test-newest test-oldest wheel lint docs models
+.PHONY: demo test test-slow test-wheel test-newest test-oldest test-git wheel lint docs models
 
 demo: $(VENV)/.installed
 	$(BIN)/ecgcalib demo --out out/demo
@@ -18,13 +18,16 @@ test-slow: $(VENV)/.installed-dev
 	$(PYTEST) -m slow
 
 # The newest Python with the newest libraries, and the oldest with the oldest. Needs micromamba.
-test-wheel: test-newest test-oldest
+test-wheel: test-newest test-oldest test-git
 
 test-newest: wheel
 	.ci/try-wheel dist/*.whl 3.14 highest
 
 test-oldest: wheel
 	.ci/try-wheel dist/*.whl 3.11 lowest-direct
+
+test-git: $(VENV)/.installed-dev
+	.ci/try-git
 
 wheel: $(VENV)/.installed-dev
 	rm -f dist/*.whl

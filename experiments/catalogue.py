@@ -39,7 +39,7 @@ RUNS = {
     "catheter": Run("fitting.catheter_maps"),
     "samples": Run("anatomy.samples DATA"),
     "round-trip": Run("anatomy.round_trip DATA"),
-    "label-faults": Run("anatomy.label_faults DATA 0 2"),
+    "label-faults": Run("anatomy.label_faults DATA"),
     "electrodes": Run("conductors.inputs --makehuman DATA/bodies/mpfb2"),
     "source-tensors": Run(f"conductors.default {OXFORD}/heart.nii.gz {DILATED} {THICK}"),
     "spheres": Run("conductors.references --data DATA"),

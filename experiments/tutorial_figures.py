@@ -7,6 +7,8 @@ from pathlib import Path
 
 from tests.manual.manual_blocks import ROOT, TUTORIALS, blocks
 
+FOLDER = ROOT / "docs" / "figures"
+
 
 def main():
     for page in TUTORIALS:
@@ -16,10 +18,10 @@ def main():
             for block in blocks(page):
                 if block.file:
                     Path(block.file).write_text(block.text, "utf-8")
-                else:
+                elif block.language == "python":
                     exec(block.text, names)
             (picture,) = Path().rglob("*.png")
-            shutil.copy(picture, ROOT / "docs" / "figures" / f"{page.stem}.png")
+            shutil.copy(picture, FOLDER / f"{page.stem}.png")
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.patient import Patient
 from forward.simulation import with_sites
 from forward.tissue.conduction import Conduction
@@ -32,6 +32,7 @@ def electrode_set(
     `extra` is V7 to V9, V3R and V4R, and `frank` is Frank's seven. A `vest` has `rows` rings of
     `columns`, named `row.column` from the top and from the sternum leftwards.
     """
+    check_type(patient, Patient, "patient", "forward.make_patient")
     if name == "vest":
         return vest_electrodes(patient.torso, rows, columns)
     if name not in ("extra", "frank"):
@@ -41,6 +42,7 @@ def electrode_set(
 
 def frank_leads(signals: xr.DataArray) -> xr.DataArray:
     """Frank's leads X (left), Y (down) and Z (back), from a `record` of the set `frank`."""
+    check_type(signals, xr.DataArray, "signals", "forward.record")
     try:
         weights = frank_weights(signals.lead.values.tolist())
     except ValueError:
@@ -55,6 +57,7 @@ def lead_field_at(
 
     Each is read against the patient's own Wilson terminal.
     """
+    check_type(patient, Patient, "patient", "forward.make_patient")
     build = CONDUCTORS[patient.conductor].lead_field
     return build(
         patient.heart_in_torso, patient.torso, patient.preset.myocardium, electrodes, progress
@@ -63,6 +66,7 @@ def lead_field_at(
 
 def record(patient: Patient, lead_field: LeadField, conduction: Conduction) -> xr.DataArray:
     """One beat as `lead_field` sees it: (electrode as `lead`, time) in mV, at 1 kHz from 0."""
+    check_type(patient, Patient, "patient", "forward.make_patient")
     options = TissueOptions(scheme=patient.preset.scheme)
     model = make_tissue_model(DEFAULT_TISSUE, patient.heart, lead_field.matrix, options)
     (beat,) = model.run([with_sites(patient, conduction)])
@@ -76,6 +80,7 @@ def potential_map(patient: Patient, transmembrane_mv: ArrayLike, points: ArrayLi
     Each instant of `transmembrane_mv` (..., n) takes one solve, whatever the patient's own
     conductor. Inside the muscle, the potential is the extracellular one.
     """
+    check_type(patient, Patient, "patient", "forward.make_patient")
     instants, points = np.asarray(transmembrane_mv, float), np.asarray(points, float)
     if instants.shape[-1:] != (patient.heart.nodes,) or not np.isfinite(instants).all():
         raise InputError(f"Give a finite potential for each of the {patient.heart.nodes:,} nodes.")

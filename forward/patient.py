@@ -137,6 +137,7 @@ def move_heart(
     The sites move with the heart. The `dipole` conductor is updated from its first solution, so
     repeated moves add no error. The other conductors are built again.
     """
+    check_type(patient, Patient, "patient", "forward.make_patient")
     heart, lead_field = patient.heart, patient.lead_field
     unmoved, corrected = patient._unmoved or patient, patient.corrected_pose
     if fibre_angle_deg is not None:

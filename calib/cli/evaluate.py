@@ -29,4 +29,5 @@ def run(
             )
         figures = ", ".join(f"{domain} {percent:.0f} %" for domain, percent in errors.items())
         summary = f"Leave-one-heart-out RMS error, as a share of the SD: {figures}"
+        summary += "\n100 % is no better than the mean. uncertainty gives the least that can be."
         output.emit({"error_percent_of_sd": errors}, summary, json)

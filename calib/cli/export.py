@@ -26,4 +26,5 @@ def run(
 
             chosen = [name.lower() for name in options.items(formats)] if formats else FORMATS
             files = [str(path) for path in export_calibration(folder, out, chosen)]
+        output.warn_of_status(folder)
         output.emit({"files": files}, "\n".join(files), json)

@@ -29,10 +29,17 @@ class Command(TyperCommand):
         """Parse `args`, note any repeated flag, and exit with one line if a value is bad."""
         try:
             *_, given = self.make_parser(ctx).parse_args(args=list(args))
+            ctx.allow_extra_args = True  # to be refused below, with a remedy
             rest = super().parse_args(ctx, args)
         except BadParameter as error:
-            output.tell(f"error: {error.format_message()}")
+            output.tell(f"error: {error.format_message().replace('Value error, ', '')}")
             raise Exit(2) from None
+        if rest:
+            output.tell(
+                f"error: {rest[0]} follows no flag. Put each file or value after its flag, as "
+                f"{ctx.command_path} --help lists them."
+            )
+            raise Exit(2)
         ctx.meta["warnings"] = [
             f"{option.opts[0]} was given {count} times. Only the last one counts."
             for option, count in Counter(given).items()

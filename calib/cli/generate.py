@@ -1,6 +1,7 @@
 """`ecgcalib generate`: simulate a training set from a recipe."""
 
 import json as json_text
+import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -13,6 +14,9 @@ from calib.cli import options, output
 
 if TYPE_CHECKING:
     import xarray as xr
+
+# As Python spells it, which is no TOML.
+_SWITCH = re.compile(r"`(mirrored)=(True|False)`")
 
 
 def run(
@@ -27,8 +31,12 @@ def run(
 ) -> None:
     """Simulate a training set. The same command resumes an interrupted run."""
     with output.command(threads, output.RESUMES):
+        from calib.training.generation import recipe_warnings
+
         wanted = calib.read_recipe(recipe)
         wanted = wanted if seed is None else replace(wanted, seed=seed)
+        for sentence in recipe_warnings(wanted):
+            output.warn(sentence)
         with output.progress("Simulating", wanted.simulations) as advance:
             table = calib.generate(
                 wanted,
@@ -40,17 +48,21 @@ def run(
                 notify=output.tell,
             )
         rows, failed = table.sizes["row"], int(table.qrs_ms.isnull().sum())
-        record = {"rows": rows, "failed": failed, "warnings": _warnings(table)}
+        record = {"rows": rows, "failed": failed, "warnings": _warnings(table, wanted)}
         output.emit(record, f"{out}: {rows:,} rows", json)
 
 
-def _warnings(table: "xr.Dataset") -> list[str]:
+def _warnings(table: "xr.Dataset", recipe: "calib.Recipe") -> list[str]:
     from calib.training.set_file import failures
 
     hearts = defaultdict(list)
     for heart, notes in json_text.loads(table.attrs["heart_warnings"]).items():
+        if not isinstance(recipe.hearts, int):
+            heart += f" ({Path(recipe.hearts[int(heart)].file).name})"
         for note in notes:
-            hearts[note].append(heart)
+            hearts[_SWITCH.sub(lambda m: f"{m[1]} = {m[2].lower()} in the recipe", note)].append(
+                heart
+            )
     return [f"Heart {', '.join(owners)}: {note}" for note, owners in hearts.items()] + [
         f"{count:,} of the rows failed, and train skips them. {reason}"
         for reason, count in failures(table).items()

@@ -99,6 +99,15 @@ def warn(sentence: str) -> None:
         tell(f"warning: {sentence}")
 
 
+def warn_of_status(folder: Path) -> None:
+    """Warn whoever builds on the calibration in `folder`, unless its status is `ok`."""
+    from calib.output.folder import read_result
+    from calib.output.summary import VERDICTS
+
+    if (status := read_result(folder)["status"]) != "ok":
+        warn(f"The calibration's status is {status}. {VERDICTS.get(status, '')}".strip())
+
+
 def show(text: str) -> None:
     """Print to standard output at once."""
     try:

@@ -97,6 +97,7 @@ def run(
         with output.working("Preparing the patient"):
             if source is not None:
                 patient, conduction = calib.read_calibrated(source)
+                output.warn_of_status(source)
             else:
                 patient = described.load()
                 normal = zip(given, patient.preset.scouts[0], strict=True)

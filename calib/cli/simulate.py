@@ -64,6 +64,7 @@ def run(
                 if described.arguments:
                     raise forward.InputError("--from has its own patient. Leave those options out.")
                 patient, replayed = calib.read_calibrated(source)
+                output.warn_of_status(source)
                 conductions = [replayed]
             else:
                 conductions = _read_sweep(sweep) if sweep else [_conduction(given)]

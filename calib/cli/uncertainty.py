@@ -30,8 +30,13 @@ def run(
             warnings.append(
                 "Most bins hold only a few rows, so their SDs run low. Give fewer --bins."
             )
-        figures = ", ".join(f"{domain} {percent:.0f} %" for domain, percent in local.items())
-        record = {"local_sd_percent": local, "pooled_sd_percent": pooled, "warnings": warnings}
-        output.emit(
-            record, f"Mean SD in {bins} × {bins} bins, as a share of the total: {figures}", json
+        mean, floor = (
+            ", ".join(f"{domain} {percent:.0f} %" for domain, percent in each.items())
+            for each in (local, pooled)
         )
+        summary = (
+            f"Mean SD in {bins} × {bins} bins, as a share of the total: {mean}\n"
+            f"Pooled over the rows, which is the floor under evaluate's error: {floor}"
+        )
+        record = {"local_sd_percent": local, "pooled_sd_percent": pooled, "warnings": warnings}
+        output.emit(record, summary, json)

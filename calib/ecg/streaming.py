@@ -9,7 +9,7 @@ import xarray as xr
 from scipy import fft
 
 from calib.ecg.filters import bridge, is_evenly_spaced
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 
 # The thesis's 4,065 taps at 2 kHz.
 SPAN_S = 2.032
@@ -101,6 +101,7 @@ def filter_ecg(
     Nothing is delayed. The strip is mirrored at its ends, so its first and last second keep some
     wander and hum. Missing samples stay missing.
     """
+    check_type(ecg, xr.DataArray, "ecg", "calib.read_ecg")
     ecg, time = ecg.transpose(..., "time"), ecg["time"].values
     if len(time) < 2 or time[-1] <= time[0]:
         raise InputError("The ECG is too short to filter. Give a rhythm strip.")

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from forward.errors import check_type
 from forward.support.writing import replacing
 from forward.torso.leads import LEADS
 
@@ -15,6 +16,7 @@ def write_ecg_csv(ecg: xr.DataArray, path: str | Path) -> None:
 
     An absent lead's cells are empty. If writing fails, an earlier file at `path` stays whole.
     """
+    check_type(ecg, xr.DataArray, "ecg", "calib.read_ecg")
     samples = ecg.reindex(lead=list(LEADS)).transpose("time", "lead").values
     with replacing(Path(path)) as scratch, scratch.open("w", newline="", encoding="utf-8") as file:
         table = csv.writer(file, lineterminator="\n")

@@ -8,7 +8,7 @@ import xarray as xr
 from calib.inverse.posterior.model import PosteriorModel, checked_posterior
 from calib.inverse.regression.model import Model, checked_regression
 from calib.training.set_file import is_of_prior
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.support.store import read_dataset
 
 
@@ -31,6 +31,7 @@ def train(
         progress: Called with each count of a regression's held-out rows, of which there are two
             per usable row, or of a posterior's passes.
     """
+    check_type(training_set, xr.Dataset, "training_set", "calib.read_training_set")
     if not is_of_prior(training_set):
         from calib.inverse.regression.training import train_regression
 

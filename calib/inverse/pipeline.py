@@ -32,6 +32,10 @@ from forward.tissue.backend import Backend
 _QRS_RANGE_MS = (20, 400)
 # A search that is pressed against a bound ends near it, and not always on it.
 _NEAR_BOUND = 0.03
+_MODEL_UNUSED = (
+    "This `model` is a regression, so it gave only the key regression. The estimates are the "
+    "shipped posterior's. Give `method='regression'`, or a model from a recipe with a [prior]."
+)
 _WANTED: dict[Evidence, str] = {
     "ecg": "`ecg`",
     "features": "both `qrs_ms` and `axis_deg`",
@@ -183,6 +187,8 @@ def _result(
     if solution.findings.samples is not None:
         posterior = options.posterior or shipped_posterior()
         provenance["posterior_recipe"] = json.loads(posterior.dataset.attrs["recipe"])
+        if options.model is not None:
+            warnings.append(_MODEL_UNUSED)
     if beat_at is not None:
         provenance["beat_at"] = beat_at
     at_bound = _at_bound(beat.conduction.diffusivities, solution.limits)

@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +37,7 @@ from calib.output.vti import SIGNATURE, read_vti, write_vti
 from calib.training.recipe import DOMAINS
 from forward.anatomy.heart import Heart
 from forward.cells.repolarisation import Repolarisation
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.patient import Patient
 from forward.patient_file import read_patient, with_stored_correction, write_patient
 from forward.simulation import Simulation
@@ -102,7 +103,7 @@ def save_calibration(result: Calibration, folder: Path) -> None:
 
     check_output(folder, CALIBRATION_FILES)
     text = to_json(result.to_dict(), indent=2) + "\n"
-    outdated = _outdated(folder, text)
+    outdated, is_another = _outdated(folder, text), _is_of_another_ecg(folder, text)
     with replacing_files(folder, outdated=[MEASURED_ECG, SAMPLES], last=RESULT) as scratch:
         maps = {name: values for name in MAPS if (values := getattr(result, name)) is not None}
         if cells := result.conduction.repolarisation:
@@ -117,6 +118,11 @@ def save_calibration(result: Calibration, folder: Path) -> None:
         write_patient(result.patient, scratch / PATIENT)
         (scratch / REPORT).write_text(render_page(result), encoding="utf-8")
         (scratch / RESULT).write_text(text)
+    if is_another:
+        # No output names its patient, so nothing else would show the slip.
+        logging.getLogger("ecgcalib").warning(
+            f"warning: {folder} held the calibration of another ECG or beat, which this replaces."
+        )
     if outdated:
         # They may hold a user's further work, so they are not removed.
         logging.getLogger("ecgcalib").warning(
@@ -125,9 +131,21 @@ def save_calibration(result: Calibration, folder: Path) -> None:
         )
 
 
+def saved_folder(folder: str | Path) -> Path:
+    """The path of a calibration's folder, for which the `Calibration` itself is easily given."""
+    check_type(folder, str | PathLike, "folder", "`Calibration.save`, whose folder it names")
+    return Path(folder)
+
+
+def read_result(folder: Path) -> dict[str, Any]:
+    """What a calibration's `result.json` holds."""
+    with _reading_result(folder) as result:
+        return result | {"status": str(result["status"])}
+
+
 def read_calibrated(folder: str | Path) -> tuple[Patient, Conduction]:
     """The patient and the estimated conduction in a folder that `Calibration.save` wrote."""
-    with _reading_result(Path(folder)) as result:
+    with _reading_result(saved_folder(folder)) as result:
         sites = tuple(
             Site(**site | {"position_mm": tuple(site["position_mm"])}) for site in result["sites"]
         )
@@ -187,6 +205,14 @@ def _outdated(folder: Path, new_result: str) -> list[str]:
     old = folder / RESULT
     changed = old.is_file() and old.read_text(errors="replace") != new_result
     return [name for name in DERIVED if changed and (folder / name).exists()]
+
+
+def _is_of_another_ecg(folder: Path, new_result: str) -> bool:
+    try:
+        before = read_result(folder).get("measured")
+    except InputError:
+        return False
+    return (folder / MEASURED_ECG).exists() and before != json.loads(new_result)["measured"]
 
 
 def _write_activation(heart: Heart, times_ms: np.ndarray, path: Path, **maps: np.ndarray) -> None:

@@ -1,12 +1,11 @@
 """Read what a prediction starts from in a calibration's folder, and write its own."""
 
-import json
 from pathlib import Path
 
 from calib.ecg.measurement import measure
 from calib.ecg.reading import read_ecg
 from calib.ecg.writing import write_ecg_csv
-from calib.output.folder import check_output, read_calibrated, read_findings
+from calib.output.folder import check_output, read_calibrated, read_findings, read_result
 from calib.output.json_text import to_json
 from calib.output.names import ACTIVATION, MEASURED_ECG, REPORT, RESULT, SIMULATED_ECG
 from calib.output.vti import write_vti
@@ -33,9 +32,11 @@ def read_baseline(folder: Path, seed: int) -> Baseline:
     if not (folder / MEASURED_ECG).exists():
         raise InputError(f"{folder} has no {MEASURED_ECG}. {NO_ECG}")
     findings, beat = read_findings(folder, patient.heart), read_ecg(folder / MEASURED_ECG)
-    result = json.loads((folder / RESULT).read_bytes())
     if findings.samples is not None:
-        return stored(patient, beat, findings, result.get("status"), conduction.repolarisation)
+        result, cells = read_result(folder), conduction.repolarisation
+        return stored(
+            patient, beat, result["measured"]["qrs_ms"], findings, result["status"], cells
+        )
     return worked_out(patient, measure(beat), findings.gains, seed)
 
 

@@ -11,15 +11,25 @@ CAUTION = (
     "only, and never against a patient's own paced beat. Do not base treatment on it."
 )
 
-OUTCOME_NAMES = {"qrs_ms": ("QRS", "as an electrocardiograph measures it"), **INDEX_NAMES}
+CHANGE = (
+    "Before is the recorded beat as the model has it, which can differ from the measured one. A "
+    "change is taken within each heart, so it need not be the difference of the two medians."
+)
+TIES = (
+    "A segment is tied if its interval behind the best reaches down to 1 ms, so that it may be as "
+    "good. One that is surely behind is not tied, however little that is. In simulated hearts "
+    "without scar, always taking the same segment did as well as this scan."
+)
+
+OUTCOME_NAMES = {"qrs_ms": ("QRS", "as an electrocardiograph would measure it"), **INDEX_NAMES}
 """Each outcome's name and definition."""
 
 
 def prediction_text(result: Prediction) -> str:
     """The result for a terminal: what was paced, the outcomes, and any scan."""
-    blocks = [setting_sentences(result), aligned(outcome_rows(result))]
+    blocks = [setting_sentences(result), aligned(outcome_rows(result)), [CHANGE]]
     if result.scan:
-        blocks += [aligned(scan_rows(result)), [scan_sentence(result)]]
+        blocks += [aligned(scan_rows(result)), [scan_sentence(result), TIES]]
     return "\n\n".join(map("\n".join, [*blocks, [CAUTION]]))
 
 
@@ -32,16 +42,19 @@ def pacing_title(result: Prediction) -> str:
 
 
 def setting_sentences(result: Prediction) -> list[str]:
-    """The unpaced pattern, each lead, and whether the heart's own beat joins in."""
-    sentences = []
-    if pattern := result.baseline.pattern:
-        sentences.append(f"Unpaced: {PATTERN_NAMES[pattern].lower()}.")
+    """The recorded beat, each lead, and whether the heart's own beat joins in."""
+    sentences, before = [], result.baseline
+    if (pattern := before.pattern) and (chances := before.pattern_probability):
+        sentences.append(
+            f"The recorded beat: {PATTERN_NAMES[pattern].lower()} "
+            f"({as_percent(chances[pattern])}), with a measured QRS of {before.qrs_ms:.0f} ms."
+        )
     for number, lead in enumerate(result.leads, 1):
         place = ", ".join(str(round(mm)) for mm in lead.position_mm)
         remark = ", on the left bundle" * lead.at_left_bundle
         remark += ", in scar: no capture" * (not lead.captures)
         sentences.append(
-            f"Lead {number} fires at {lead.onset_ms:g} ms: {segment_name(lead.segment)}, at "
+            f"Pacing lead {number} fires at {lead.onset_ms:g} ms: {segment_name(lead.segment)}, at "
             f"({place}) mm LPS{remark}."
         )
     if result.fusion_ms is not None:
@@ -53,7 +66,7 @@ def setting_sentences(result: Prediction) -> list[str]:
 
 def outcome_rows(result: Prediction) -> list[tuple[str, ...]]:
     """A table of the four outcomes and any QT, header first."""
-    header: tuple[str, ...] = ("ms (90 %)", "Unpaced", "Paced", "Change")
+    header: tuple[str, ...] = ("ms (90 %)", "Model, before", "Model, paced", "Change")
     rows = [header] + [
         (
             name,
@@ -92,17 +105,19 @@ def scan_rows(result: Prediction) -> list[tuple[str, ...]]:
 
 
 def scan_sentence(result: Prediction) -> str:
-    """The best segment of a scan, and those that cannot be told from it."""
+    """The best segment of a scan, and those that cannot be told from it, and whether it helps."""
     tied = [
         row.leads[-1].segment for row in result.scan if row.standing and row.standing.tied_with_best
     ]
     if not tied:
         return "The LV lead captures in no segment."
-    best, others = f"The best place for the LV lead is {segment_name(tied[0])}.", sorted(tied[1:])
-    if not others:
-        return f"{best} Every other is worse."
-    listed = ", ".join(map(str, others))
-    return f"{best} It cannot be told from segment{'s' * (len(others) > 1)} {listed}."
+    sentences = [f"The best place for the LV lead is {segment_name(tied[0])}."]
+    others = ", ".join(map(segment_name, tied[1:]))
+    sentences.append(f"It cannot be told from {others}." if others else "Every other is worse.")
+    if (change := result.change["biventricular_ms"]).high >= 0:
+        outlook = "slower than" if change.low > 0 else "not surely quicker than"
+        sentences.append(f"Even there, the ventricles are {outlook} in the recorded beat.")
+    return " ".join(sentences)
 
 
 def with_interval(estimate: Estimate, style: str = "z.0f") -> str:

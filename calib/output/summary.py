@@ -12,7 +12,7 @@ VERDICTS = {
     "qrs_out_of_reach": "The model cannot reach this QRS duration. Do not use the estimate.",
     "poor_fit": "The fit is poor, or the leads seem wrong. Do not use the estimate.",
     "axis_out_of_reach": "The model cannot reach this axis, so it does not tell LV from RV.",
-    "ok": "The model reproduces what it was fitted to. The intervals say how much that fixes.",
+    "ok": "The model reproduces what it was fitted to. Other hearts do too: read the intervals.",
 }
 """Each status in words, the worst first."""
 
@@ -31,6 +31,7 @@ INDEX_NAMES = {
 }
 """Each index's name and definition."""
 
+_SURE = 0.75
 _NAMES = {"myo": "Myocardium", "lv": "LV layer", "rv": "RV layer"}
 _GRADIENT_NAMES = {
     "apex_to_base": "From apex to base",
@@ -64,6 +65,14 @@ def summary_text(result: Calibration) -> str:
 def ranked_patterns(result: Calibration) -> list[tuple[str, float]]:
     """Each pattern with its probability, the likeliest first."""
     return sorted((result.pattern_probability or {}).items(), key=lambda pair: -pair[1])
+
+
+def pattern_heading(result: Calibration) -> str:
+    """The likeliest pattern, or the first two if it is a close call; empty without a posterior."""
+    if not (patterns := ranked_patterns(result)):
+        return ""
+    (first, share), (second, _), *_ = ((PATTERN_NAMES[name], share) for name, share in patterns)
+    return first if share >= _SURE else f"Uncertain: {first.lower()}, or {second.lower()}"
 
 
 def origin_sentence(result: Calibration) -> str:
@@ -114,12 +123,13 @@ def as_percent(share: float) -> str:
 
 def estimate_rows(result: Calibration) -> list[tuple[str, ...]]:
     """A table of the three estimates, header first."""
-    regressed = not math.isnan(result.regression["myo"])
+    # Beside a posterior, the regression is only a distraction.
+    regressed = result.pattern is None and not math.isnan(result.regression["myo"])
     header: tuple[str, ...] = (
         "",
         "Diffusivity, mm²/s (90 %)",
         "Velocity, m/s (90 %)",
-        "Regression alone" if regressed else "",
+        "Regression alone, mm²/s" if regressed else "",
     )
     return [header] + [
         (

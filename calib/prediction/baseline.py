@@ -32,6 +32,7 @@ class Baseline:
         recorded: The median beat (lead, time), as `Measurement.beat`.
         gains: By which the simulated `limb` and `chest` leads match it in size, if they are known.
         cells, qt_ms: The fitted action potentials and the recorded QT, if the T wave was fitted.
+        qrs_ms: As it was measured.
     """
 
     patient: Patient
@@ -42,6 +43,8 @@ class Baseline:
     warnings: tuple[str, ...] = ()
     cells: Repolarisation | None = None
     qt_ms: float | None = None
+    qrs_ms: float | None = None
+    pattern_probability: dict[str, float] | None = None
 
 
 def baseline_of(calibration: Calibration, seed: int) -> Baseline:
@@ -51,14 +54,14 @@ def baseline_of(calibration: Calibration, seed: int) -> Baseline:
     patient, status = calibration.patient, calibration.status
     if calibration.samples is None:
         return worked_out(patient, measured, calibration.gains, seed)
-    return stored(
-        patient, measured.beat, calibration, status, calibration.conduction.repolarisation
-    )
+    cells = calibration.conduction.repolarisation
+    return stored(patient, measured.beat, measured.qrs_ms, calibration, status, cells)
 
 
 def stored(
     patient: Patient,
     recorded: xr.DataArray,
+    qrs_ms: float,
     findings: Findings,
     status: str,
     cells: Repolarisation | None = None,
@@ -72,10 +75,17 @@ def stored(
         warnings.append(
             "The ECG is unlike those that the model makes, so the intervals may be far too narrow."
         )
-    found = findings.repolarisation
-    known = findings.pattern, findings.gains, tuple(warnings)
     return Baseline(
-        patient, findings.samples, recorded, *known, cells, found.measured_qt_ms if found else None
+        patient,
+        findings.samples,
+        recorded,
+        findings.pattern,
+        findings.gains,
+        tuple(warnings),
+        cells,
+        qt_ms=findings.repolarisation.measured_qt_ms if findings.repolarisation else None,
+        qrs_ms=qrs_ms,
+        pattern_probability=findings.pattern_probability,
     )
 
 
@@ -89,5 +99,6 @@ def worked_out(
     is_moved = patient.corrected_pose is not None
     placed = PoseCorrector(patient)(patient.heart.pose) if is_moved else patient
     findings = replace(infer(placed, measured, seed=seed).findings, gains=gains)
-    found = stored(patient, measured.beat, findings, "poor_fit" if measured.lead_faults else "ok")
+    status = "poor_fit" if measured.lead_faults else "ok"
+    found = stored(patient, measured.beat, measured.qrs_ms, findings, status)
     return replace(found, warnings=(_WORKED_OUT, *found.warnings))

@@ -23,12 +23,14 @@ from calib.training.configuration import configuration
 from calib.training.prior import beat_set
 from calib.training.recipe import DOMAINS, Recipe
 from calib.training.set_file import KIND, read_training_set, write_with_signals
-from forward.errors import OUT_OF_MEMORY, InputError
+from forward.cells.contract import CELL_MODELS, DEFAULT_CELL
+from forward.errors import OUT_OF_MEMORY, InputError, check_type
 from forward.presets import get_preset
 from forward.support.interrupts import interruptible
 from forward.support.store import check_replaceable
 from forward.support.writing import writing
 from forward.tissue.backend import Backend, check_backend
+from forward.tissue.lattice.relaxation import slowest_resolved
 
 # 80 rows fill JAX's batches whether the device takes 4, 16 or 64 beats at a time.
 _CHUNKS_PER_JAX_TASK = 4
@@ -60,6 +62,7 @@ def generate(
         progress: Called with each count of finished rows.
         notify: Called with a sentence when the run resumes or waits.
     """
+    check_type(recipe, Recipe, "recipe", "calib.read_recipe")
     check_backend(backend)
     if out is None and recipe.keep:
         raise InputError(f"The recipe keeps {recipe.keep[0]}, which needs a file. Give `out`.")
@@ -72,6 +75,24 @@ def generate(
             with writing("A temporary folder"):
                 out = Path(stack.enter_context(TemporaryDirectory())) / "set.nc"
         return _generate(recipe, Path(out), lambda *left: run(tasks(*left)), progress, notify)
+
+
+def recipe_warnings(recipe: Recipe) -> list[str]:
+    """What would make the set of `recipe` a disappointment, to be said before the long work."""
+    if recipe.prior is not None:
+        too_few = (
+            f"A posterior needs {beat_set.FEWEST_SIMULATIONS} simulations to be trained at all, "
+            "and a usable one tens of thousands."
+        )
+        return [too_few] if recipe.simulations < beat_set.FEWEST_SIMULATIONS else []
+    slowest = slowest_resolved(recipe.spacing_mm, CELL_MODELS[DEFAULT_CELL])
+    if get_preset(recipe.preset).scheme != "corrected" or recipe.limits.min() >= slowest:
+        return []
+    return [
+        f"A {recipe.spacing_mm:g} mm grid misjudges the speed of tissue below {slowest:.0f} mm²/s, "
+        f"and the recipe goes down to {recipe.limits.min():.0f}. Give it a finer spacing_mm, or "
+        "higher [ranges]."
+    ]
 
 
 def _generate(

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from forward.errors import DiskFullError, InputError
+from forward.errors import DiskFullError, InputError, check_type
 from forward.support.store import dataset_bytes, read_dataset, write_dataset
 from forward.support.writing import replacing
 from forward.torso.leads import LEADS
@@ -31,6 +31,7 @@ _PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffl
 
 def write_training_set(training_set: xr.Dataset, path: str | Path) -> None:
     """Store the table that `generate` returned, as netCDF-4."""
+    check_type(training_set, xr.Dataset, "training_set", "calib.read_training_set")
     write_dataset(training_set, path, KIND)
 
 

@@ -72,9 +72,13 @@ def draw_fit(patient):
     imsave(FOLDER / "demo-fit.png", np.vstack(pictures))
 
 
-if __name__ == "__main__":
+def main():
     FOLDER.mkdir(exist_ok=True)
     built_in = forward.make_patient()
     draw_ecgs(built_in)
     draw_anatomy(built_in)
     draw_fit(built_in)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,11 +1,9 @@
 """Give the ACDC hearts and generated ones each fault of a label map, and count those read right.
 
-python -m experiments.anatomy.label_faults DATA [FIRST STEP]
-
-Every STEP-th heart from FIRST is used. The generated maps come from an inner kernel, `Shape`.
+The generated maps come from an inner kernel, `Shape`.
 """
 
-import sys
+import argparse
 import tempfile
 from collections import defaultdict
 from pathlib import Path
@@ -132,11 +130,11 @@ class Trial:
             yield "LV alone, two lesions", lambda: self.scar_error(self.with_lesions(left))
 
 
-def main(data, first, step, folder):
+def count_faults(data, step, folder):
     hearts = [(path.name, acdc, path) for path in sorted(data.glob("hearts/acdc/*.gz"))]
     hearts += [(f"seed {seed}", generated, seed) for seed in range(12)]
     errors, flips, misses = defaultdict(list), [], []
-    for number, (name, make, source) in list(enumerate(hearts))[first::step]:
+    for number, (name, make, source) in list(enumerate(hearts))[::step]:
         trial = Trial(*make(source), folder / "heart.nii", np.random.default_rng(number))
         for fault, run in trial.results():
             try:
@@ -158,7 +156,14 @@ def main(data, first, step, folder):
     print(f"Of {len(flips)} level hearts, a flip is named in {flipped} flipped, {upright} upright")
 
 
-if __name__ == "__main__":
-    first, step = map(int, sys.argv[2:]) if sys.argv[2:] else (0, 1)
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with hearts/")
+    parser.add_argument("--every", type=int, default=2, help="use every n-th heart")
+    given = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1]), first, step, Path(scratch))
+        count_faults(given.data, given.every, Path(scratch))
+
+
+if __name__ == "__main__":
+    main()

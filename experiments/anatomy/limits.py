@@ -1,8 +1,6 @@
-"""Peak memory and CPU time of `ecgcalib anatomy` on 512³ images, and on what it refuses.
+"""Peak memory and CPU time of `ecgcalib anatomy` on 512³ images, and on what it refuses."""
 
-python -m experiments.anatomy.limits DATA
-"""
-
+import argparse
 import os
 import subprocess
 import sys
@@ -12,6 +10,8 @@ from pathlib import Path
 import nibabel
 import numpy as np
 import SimpleITK
+
+SIDE = 512
 
 
 def measure(name, path):
@@ -31,7 +31,7 @@ def measure(name, path):
     path.unlink()
 
 
-def main(data, folder):
+def measure_images(data, folder):
     image = nibabel.load(data / "cases/oxford-dti004/heart.nii.gz")
     heart = np.asarray(image.dataobj).astype(np.uint8)
 
@@ -39,9 +39,10 @@ def main(data, folder):
         nibabel.save(nibabel.Nifti1Image(values, affine), folder / "image.nii.gz")
         return folder / "image.nii.gz"
 
-    def enlarged(voxel_mm):
+    def enlarged(field_mm):
+        voxel_mm = field_mm / SIDE
         index = [
-            np.clip((np.arange(512) - 256) * voxel_mm + n / 2, 0, n - 1).astype(int)
+            np.clip((np.arange(SIDE) - SIDE // 2) * voxel_mm + n / 2, 0, n - 1).astype(int)
             for n in heart.shape
         ]
         return heart[np.ix_(*index[::-1])[::-1]].T, image.affine @ np.diag([voxel_mm] * 3 + [1])
@@ -52,18 +53,24 @@ def main(data, folder):
     header.set_data_shape((1024, 1024, 1024))
     (folder / "huge.nii").write_bytes(header.binaryblock + bytes(100))
     measure("1024³", folder / "huge.nii")
-    labels, affine = enlarged(0.3)
-    measure("512³ bytes, 0.3 mm", save(labels, affine))
-    measure("512³ doubles, 0.3 mm", save(labels.astype(float), affine))
+    labels, affine = enlarged(154)
+    measure(f"{SIDE}³ bytes", save(labels, affine))
+    measure(f"{SIDE}³ doubles", save(labels.astype(float), affine))
     SimpleITK.WriteImage(
         SimpleITK.ReadImage(save(labels, affine), SimpleITK.sitkFloat32), folder / "i.nrrd", True
     )
-    measure("512³ floats, NRRD", folder / "i.nrrd")
-    labels, affine = enlarged(0.8)
+    measure(f"{SIDE}³ floats, NRRD", folder / "i.nrrd")
+    labels, affine = enlarged(410)
     labels[labels == 0] = 9
-    measure("512³ whole body, 0.8 mm", save(labels, affine))
+    measure(f"{SIDE}³ whole body", save(labels, affine))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with cases/")
+    with tempfile.TemporaryDirectory() as scratch:
+        measure_images(parser.parse_args().data, Path(scratch))
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1]), Path(scratch))
+    main()

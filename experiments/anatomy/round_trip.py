@@ -1,9 +1,6 @@
-"""How much the simulated ECG of Oxford DTI004 depends on the form in which its heart is given.
+"""How much the simulated ECG of Oxford DTI004 depends on the form in which its heart is given."""
 
-python -m experiments.anatomy.round_trip DATA
-"""
-
-import sys
+import argparse
 import tempfile
 from pathlib import Path
 
@@ -20,6 +17,7 @@ import forward
 NORMAL = forward.Conduction(400, 2500, 2500)
 FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])
 MYO, RV_WALL = 2, 4
+STACKS = 9
 
 
 def save(path, labels, lps_affine, unit="mm"):
@@ -77,7 +75,7 @@ def as_hexahedra(path, muscle, affine, mm_per_unit):
     return path
 
 
-def main(case, scratch):
+def compare_forms(case, scratch):
     electrodes = forward.read_electrodes(case / "electrodes.csv")
 
     def run(path, **options):
@@ -100,7 +98,9 @@ def main(case, scratch):
     image = nibabel.load(case / "heart.nii.gz")
     labels, affine = np.asarray(image.dataobj).astype(np.uint8), FLIP @ image.affine
     for shifts in ((0, False), (1.5, False), (3, False), (1.5, True), (3, True)):
-        stacks = (cut(labels, affine, original.pose, n, 5 * (n % 3), *shifts) for n in range(9))
+        stacks = (
+            cut(labels, affine, original.pose, n, 5 * (n % 3), *shifts) for n in range(STACKS)
+        )
         scores = np.abs([score(save(scratch / "cut.nii", *stack)) for stack in stacks])
         print(f"shifts of {shifts[0]} mm{', trend only' * shifts[1]}; median (least to most):")
         for name, column in zip(("QRS, ms", "axis, °", "lead r", "Dice"), scores.T, strict=True):
@@ -122,6 +122,12 @@ def main(case, scratch):
     compare("1 mm grid", case / "heart.nii.gz", spacing_mm=1.0)
 
 
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with cases/")
+    with tempfile.TemporaryDirectory() as scratch:
+        compare_forms(parser.parse_args().data / "cases/oxford-dti004", Path(scratch))
+
+
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as folder:
-        main(Path(sys.argv[1]) / "cases/oxford-dti004", Path(folder))
+    main()

@@ -1,11 +1,8 @@
-"""Read every sample heart, compare its volumes with the references, and activate it.
+"""Read every sample heart, compare its volumes with the references, and activate it."""
 
-python -m experiments.anatomy.samples DATA
-"""
-
+import argparse
 import csv
 import shutil
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -42,8 +39,10 @@ def refine(path):
     print(f"{path.name:24} from 1.5 to 1 mm, the QRS moves by {fine / coarse - 1:+.1%}", flush=True)
 
 
-def main(data):
-    folder = data / "hearts"
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder with hearts/")
+    folder = parser.parse_args().data / "hearts"
     with (folder / "acdc/reference.csv").open() as file:
         rows = list(csv.DictReader(file))
     rows.append(rows[0] | {"file": "original-header/patient001.nii.gz"})
@@ -75,4 +74,4 @@ def main(data):
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main()

@@ -18,6 +18,7 @@ from experiments.performance.timing import seconds
 from experiments.tissue.lattice_accuracy import directions
 from tests.helpers import blocks
 
+PLANE_WAVES = (200, 400, 1000, 4000)  # mm²/s
 BEATS = {
     "normal": (400, 2500, 2500),
     "slow muscle": (250, 1500, 1500),
@@ -63,7 +64,7 @@ def hearts(files):
 def plane_waves():
     header("mm²/s", "Error in speed: median", "worst")
     pairs = list(zip(directions(20, 101), directions(20, 102), strict=True))
-    for c in (200, 400, 1000, 4000):
+    for c in PLANE_WAVES:
         errors = np.abs([blocks.plane_wave_error(c, *p, cell=forward.TenTusscher()) for p in pairs])
         row(c, f"{np.median(errors):.1%}", f"{errors.max():.1%}")
 

@@ -16,6 +16,7 @@ from forward.torso.body.registration import tuck_in
 
 CONDUCTORS = ("lead-field", "dipole", "epicardial")
 TARGETS = [(qrs, axis) for qrs in (80, 100, 130, 160) for axis in (-30, 15, 60, 105)]
+MOVES = 5
 
 
 def choices(heart):
@@ -38,7 +39,7 @@ def moves(patient):
     header("Turn, shift", "Change of the ECG", "Error: median", "worst", "Seconds", "Full set-up")
     for degrees, shift_mm in ((1, 1), (5, 5), (20, 15)):
         trials = []
-        for axis, way in Rotation.random(5, rng=random).as_matrix()[:, :2]:
+        for axis, way in Rotation.random(MOVES, rng=random).as_matrix()[:, :2]:
             pose = heart.moved_pose(degrees * axis, shift_mm * way)
             pose = tuck_in(replace(heart, pose=pose), patient.torso).pose
             with timed(seconds, "move"):
@@ -56,8 +57,12 @@ def moves(patient):
     print(f"Other fibres alone: {seconds['fibres']:.2f} s")
 
 
-if __name__ == "__main__":
+def main():
     with forward.limit_threads(1):
         built_in = forward.make_patient()
         choices(forward.make_heart())
         moves(built_in)
+
+
+if __name__ == "__main__":
+    main()

@@ -27,6 +27,8 @@ ROUTINE = (
     "lies low|no scanner pose|neither a scanner|capped|separate surf|hidden from|where the atlas"
 )
 
+BUILDS, PEOPLE = list(bodies.BUILDS), 4
+
 
 def messages(heart, electrodes=None, skin=None):
     """The warnings and any error as one text, and the turn that the skin was given."""
@@ -110,7 +112,7 @@ def main():
     )
     groups = {
         "Generated": {
-            f"{b} {n}": bodies.make_body(b, random) for b in bodies.BUILDS for n in range(4)
+            f"{b} {n}": bodies.make_body(b, random) for b in BUILDS for n in range(PEOPLE)
         }
     }
     if given.makehuman:

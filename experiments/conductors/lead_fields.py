@@ -29,6 +29,7 @@ from forward.torso.leads import ELECTRODES, INDEPENDENT, lead_weights
 
 FACTORS = (2, 4, 8)
 SAMPLE_MS = 4
+TORSO_SPACINGS_MM = (15, 9, 6, 3)
 
 
 def full_solution(patient):
@@ -90,7 +91,7 @@ def downsampling(patient, conductor, field):
 
 
 def grids(patient):
-    spacings, matrices, seconds = (15, 9, 6, 3), [], {}
+    spacings, matrices, seconds = TORSO_SPACINGS_MM, [], {}
     for spacing in spacings:
         with timed(seconds, spacing):
             torso = replace(patient.torso, spacing_mm=spacing)
@@ -103,6 +104,7 @@ def grids(patient):
     print(f"Peak memory: {peak / (1e9 if sys.platform == 'darwin' else 1e9 / 1024):.1f} GB")
 
 
+@forward.limit_threads(1)
 def main():
     patient = forward.make_patient()
     conductor, field = full_solution(patient)
@@ -113,5 +115,4 @@ def main():
 
 
 if __name__ == "__main__":
-    with forward.limit_threads(1):
-        main()
+    main()

@@ -19,6 +19,8 @@ from forward.torso.sources import make_sources
 from tests.helpers import reference_torsos, spheres
 
 COLUMNS = ("Shape, %", "Size, %")
+HEART_MM = 1.5
+GRIDS_MM = ((4, 12), (3, 6), (1.5, 6), (1.5, 3), (1, 2))  # of the heart, and of the torso
 
 
 def percent(computed, exact):
@@ -31,7 +33,7 @@ def percent(computed, exact):
 
 def layered_sphere():
     header("Boundary elements", *COLUMNS)
-    heart = spheres.shell_heart(1.5)
+    heart = spheres.shell_heart(HEART_MM)
     electrodes, gradient = spheres.boundary_gradients(spheres.boundary_elements(heart), heart)
     signal = make_sources(heart, Fibrous(0.3, 1.5)).matrix(gradient) @ spheres.front(heart.normals)
     row("front", *percent(signal, spheres.ISOTROPIC.front_potentials(electrodes, 1.5)))
@@ -43,7 +45,7 @@ def layered_sphere():
 
     header("Finite differences: heart, torso, mm", *COLUMNS, "Mid-wall dipoles: shape", "size")
     skin, few = (spheres.SKIN_MM * spread_directions(count) for count in (100, 12))
-    for heart_mm, torso_mm in ((4, 12), (3, 6), (1.5, 6), (1.5, 3), (1, 2)):
+    for heart_mm, torso_mm in GRIDS_MM:
         heart = spheres.shell_heart(heart_mm)
         conductor = spheres.finite_differences(heart, torso_mm)
         signal = conductor.potentials(spheres.front(heart.normals), skin, skin)
@@ -59,7 +61,7 @@ def layered_sphere():
 
 def ecgsim(data):
     with tempfile.TemporaryDirectory() as scratch:
-        correlations = reference_torsos.ecgsim_correlations(data, Path(scratch), 1.5)
+        correlations = reference_torsos.ecgsim_correlations(data, Path(scratch), HEART_MM)
     header("r with ECGSIM", "I", "II", *(f"V{n}" for n in range(1, 7)), "mean")
     for name, values in correlations.items():
         row(name, *values, values.mean())
@@ -76,7 +78,7 @@ def openmeeg():
     row(f"{3 * len(points)} dipoles, {len(body.vertices)} vertices", *errors)
 
 
-if __name__ == "__main__":
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="the folder that holds torsos/ecgsim")
     options = parser.parse_args()
@@ -84,3 +86,7 @@ if __name__ == "__main__":
     if options.data:
         ecgsim(options.data)
     openmeeg()
+
+
+if __name__ == "__main__":
+    main()

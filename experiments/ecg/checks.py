@@ -1,8 +1,8 @@
 """How often `measure` notices a fault that is put into a real recording, and how often it errs.
 
-    python -m experiments.ecg.checks DATA_FOLDER
+    python -m experiments.ecg.checks DATA
 
-DATA_FOLDER holds ecg/chapman-more, none of whose records set a threshold of the electrodes' check.
+DATA holds ecg/chapman-more, none of whose records set a threshold of the electrodes' check.
 """
 
 import argparse
@@ -76,7 +76,7 @@ def told(ecg: xr.DataArray) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Hits and false alarms of the signal checks.")
-    parser.add_argument("data", type=Path, metavar="DATA_FOLDER")
+    parser.add_argument("data", type=Path, metavar="DATA")
     ecgs = [ecg for _, ecg in read_records(parser.parse_args().data, *REPORTED["Chapman, more"])]
     untouched = [told(ecg) for ecg in ecgs]
     print(f"| Fault | Records | Named, % | Named without the fault, of {len(ecgs)} |")

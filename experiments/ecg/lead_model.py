@@ -1,6 +1,6 @@
 """Set the coefficients with which `measure` notices swapped electrodes.
 
-    python -m experiments.ecg.lead_model DATA_FOLDER
+    python -m experiments.ecg.lead_model DATA
 
 It works on an inner kernel, and rewrites calib/ecg/checks/lead_model.json from the tuning records.
 """
@@ -90,7 +90,7 @@ def write_model(measurements: list[calib.Measurement]) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Fit the check of the electrodes.")
-    parser.add_argument("data", type=Path, metavar="DATA_FOLDER")
+    parser.add_argument("data", type=Path, metavar="DATA")
     data = parser.parse_args().data
     records = [record for each in TUNING.values() for record in read_records(data, *each)]
     write_model([calib.measure(ecg) for _, ecg in records])

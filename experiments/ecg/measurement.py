@@ -1,8 +1,8 @@
 """How well `measure` agrees with a device (Chapman) and with cardiologists (LUDB).
 
-    python -m experiments.ecg.measurement DATA_FOLDER
+    python -m experiments.ecg.measurement DATA
 
-DATA_FOLDER holds ecg/chapman, ecg/chapman-more and ecg/ludb, each with WFDB records and a
+DATA holds ecg/chapman, ecg/chapman-more and ecg/ludb, each with WFDB records and a
 reference.csv. records.py says which of them set the thresholds.
 """
 
@@ -51,7 +51,7 @@ def finds_small_q(found: calib.Measurement, random: np.random.Generator) -> bool
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Accuracy of the durations and axes.")
-    parser.add_argument("data", type=Path, metavar="DATA_FOLDER")
+    parser.add_argument("data", type=Path, metavar="DATA")
     parser.add_argument("--tuning", action="store_true", help="only those that set thresholds")
     options = parser.parse_args()
     sets = {

@@ -1,6 +1,6 @@
 """How often `read_ecg` notices printouts and catheters' channels, and how often it errs.
 
-    python -m experiments.ecg.reading DATA_FOLDER [--sets chapman chapman-more ludb]
+    python -m experiments.ecg.reading DATA [--sets chapman chapman-more ludb]
 
 Each real record of 10 s is rearranged, saved and read again. The thresholds in
 calib/ecg/channels/printouts.py and catheters.py were set on chapman; the other sets check them.
@@ -86,7 +86,7 @@ def count_warnings(folder: Path, scratch: Path) -> list[str]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Hits and false alarms of the reader's checks.")
-    parser.add_argument("data", type=Path, metavar="DATA_FOLDER")
+    parser.add_argument("data", type=Path, metavar="DATA")
     parser.add_argument("--sets", nargs="+", default=["chapman", "chapman-more", "ludb"])
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:

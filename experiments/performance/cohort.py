@@ -45,8 +45,9 @@ def main():
     parser.add_argument("--out", type=Path, default=Path("out/chapman"))
     parser.add_argument("--only", choices=RUNS, help="by default, both are run afresh")
     parser.add_argument("--workers", default="2")
+    parser.add_argument("--records", type=int, help="only the first few")
     options = parser.parse_args()
-    records = sorted((options.data.absolute() / "ecg/chapman").glob("*.hea"))
+    records = sorted((options.data.absolute() / "ecg/chapman").glob("*.hea"))[: options.records]
     options.out.mkdir(parents=True, exist_ok=True)
     write_table(records, table := options.out / "patients.csv")
 

@@ -76,10 +76,14 @@ def long_sweep(beats, spacing_mm):
                     print(f"After {done:,} beats: {resident:.0f} MB", flush=True)
 
 
-if __name__ == "__main__":
+def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=["grids", "sweep"])
     parser.add_argument("--beats", type=int, default=10_000)
     parser.add_argument("--spacing", type=float, default=1.5, help="of the sweep, in mm")
     options = parser.parse_args()
     grids() if options.part == "grids" else long_sweep(options.beats, options.spacing)
+
+
+if __name__ == "__main__":
+    main()

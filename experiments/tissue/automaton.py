@@ -9,14 +9,18 @@ import forward
 from experiments.conductors.beats import header, row
 from tests.helpers.automaton_blocks import paced_bar, plane_wave_error
 
+ALONG, OBLIQUE = 10, 25  # random fronts
+BEATS = [(600, 4000, 4000), (400, 400, 400), (250, 300, 4000), (100, 100, 100)]
+CYCLES_MS = (1000, 600, 450, 380)
+
 
 def plane_waves():
     random = np.random.default_rng(0)
     oblique = [(1, 0, 0), (0, 1, 0), (1, 1, 0), (0, 1, 1), (1, 1, 1)]
     cases = {
         "fibre on an axis; axes and diagonals": [(normal, (1, 0, 0)) for normal in oblique],
-        "random fibres, along them": [(fibre, fibre) for fibre in random.normal(size=(10, 3))],
-        "random fibres and directions": random.normal(size=(25, 2, 3)),
+        "random fibres, along them": [(fibre, fibre) for fibre in random.normal(size=(ALONG, 3))],
+        "random fibres and directions": random.normal(size=(OBLIQUE, 2, 3)),
     }
     header("Error in speed, %", "min", "median", "max")
     for name, pairs in cases.items():
@@ -29,7 +33,7 @@ def beats():
     header(
         "cMyo, cLV, cRV", "Mean activation over the lattice's", "RMS, ms", "Lead r", "Whole beat"
     )
-    for values in [(600, 4000, 4000), (400, 400, 400), (250, 300, 4000), (100, 100, 100)]:
+    for values in BEATS:
         conduction, correlations = forward.Conduction(*values), []
         for full_beat in (False, True):
             lattice, machine = (
@@ -48,14 +52,18 @@ def restitution():
     header("Cycle, ms", "APD, automaton", "lattice", "CV over rested, automaton", "lattice")
     tissues = ("automaton", "lattice")
     rested = [paced_bar(name, forward.Protocol(duration_s=0.6)).speed for name in tissues]
-    for cycle in (1000, 600, 450, 380):
+    for cycle in CYCLES_MS:
         protocol = forward.Protocol(rate_per_min=60_000 / cycle, duration_s=6 * cycle / 1000)
         bars = [paced_bar(name, protocol) for name in tissues]
         shares = (f"{bar.speed / full:.2f}" for bar, full in zip(bars, rested, strict=True))
         row(cycle, *(f"{bar.durations_ms[-1]:.0f}" for bar in bars), *shares)
 
 
-if __name__ == "__main__":
+def main():
     plane_waves()
     beats()
     restitution()
+
+
+if __name__ == "__main__":
+    main()

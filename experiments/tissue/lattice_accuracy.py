@@ -12,6 +12,10 @@ from scipy.spatial.transform import Rotation
 from tests.helpers import blocks, reference_solver
 
 SCHEMES = ("corrected", "published")
+SPACINGS_MM = (1.5, 1.0, 0.5, 0.25, 0.125, 0.03125)
+# Diffusivities in mm²/s; a wall's are those of its muscle and of its layer.
+PLANE_WAVES, POINT_SOURCES = (100, 200, 400, 1000, 4000, 8000), (200, 400, 2000)
+WALLS = ((200, 200), (200, 600), (200, 2000), (400, 4000), (200, 8000))
 
 
 def directions(count, seed):
@@ -25,7 +29,7 @@ def row(label, errors_by_scheme, typical):
 
 
 def refinement():
-    spacings = (1.5, 1.0, 0.5, 0.25, 0.125, 0.03125)
+    spacings = SPACINGS_MM
     print(f"| Scheme, mm²/s, direction | {' | '.join(f'{each:.3g} mm' for each in spacings)} |")
     print("|---" * (1 + len(spacings)) + "|")
     for scheme, c in product(SCHEMES, (400, 16000)):
@@ -43,10 +47,10 @@ def default_grid():
     print("| Test, mm²/s | Corrected: median | worst | Published: median | worst |")
     print("|---|---|---|---|---|")
     pairs = list(zip(directions(60, 101), directions(60, 102), strict=True))
-    for c in (100, 200, 400, 1000, 4000, 8000):
+    for c in PLANE_WAVES:
         errors = [[blocks.plane_wave_error(c, *pair, scheme=s) for pair in pairs] for s in SCHEMES]
         row(f"Plane wave, {c}", errors, np.median)
-    for c in (200, 400, 2000):
+    for c in POINT_SOURCES:
         reference = blocks.point_source_reference(c)
         errors = [
             [blocks.point_source_errors(c, fibre, reference, s) for fibre in directions(6, 103)]
@@ -55,7 +59,7 @@ def default_grid():
         row(f"Point source, {c}", errors, np.median)
     walls = [*blocks.ALIGNED_WALLS, *Rotation.random(12, 104).as_matrix()]
     worst_node = 0
-    for c_myo, c_layer in ((200, 200), (200, 600), (200, 2000), (400, 4000), (200, 8000)):
+    for c_myo, c_layer in WALLS:
         errors = {scheme: [] for scheme in SCHEMES}
         for cosine in (0, 1):
             reference = blocks.wall_reference(c_myo, c_layer, cosine)
@@ -67,6 +71,10 @@ def default_grid():
     print(f"\nWorst single node in a corrected wall: {worst_node:.1%}")
 
 
-if __name__ == "__main__":
+def main():
     refinement()
     default_grid()
+
+
+if __name__ == "__main__":
+    main()

@@ -12,7 +12,7 @@ import numpy as np
 
 from forward.anatomy.heart import Heart
 from forward.cells.contract import SPAN_MV
-from forward.errors import InputError
+from forward.errors import InputError, check_type
 from forward.geometry.grid import neighbours
 from forward.paced import Advance, frames
 from forward.patient import Patient
@@ -112,6 +112,7 @@ def resolution_mass(
         places: Further electrodes by name, in LPS mm.
         solves: Counts the torso's solves for electrodes that the patient does not have.
     """
+    check_type(patient, Patient, "patient", "forward.make_patient")
     names, fields = channel_fields(patient, electrodes, places, solves)
     stream = frames(patient, conduction, protocol, tissue, seed, progress)
     return measure_regions(patient.heart, names, fields, np.linalg.norm(fields, axis=2), stream)

@@ -11,6 +11,7 @@ import numpy as np
 
 from forward.anatomy.segments import aha_segments, segment_means
 from forward.cells.contract import SPAN_MV
+from forward.errors import check_type
 from forward.patient import Patient
 from forward.resolution.channels import EXTRA, ElectrodePlaces, channel_fields
 from forward.torso.contract import SolveCounter
@@ -57,6 +58,7 @@ class Candidate:
 
 def lead_sensitivity(patient: Patient) -> Sensitivity:
     """How strongly the 12 leads see each node and segment. It needs a conductor with dipoles."""
+    check_type(patient, Patient, "patient", "forward.make_patient")
     _, fields = channel_fields(patient, LEADS)
     node_uv, segments = _microvolts(fields), aha_segments(patient.heart)
     return Sensitivity(node_uv, segments, segment_means(segments, node_uv))
@@ -74,6 +76,7 @@ def rank_electrodes(
     A strong signal that the other leads predict adds nothing, so each field counts only by its
     least-squares residual. Names and `places` are those of `resolution_mass`.
     """
+    check_type(patient, Patient, "patient", "forward.make_patient")
     names, fields = channel_fields(patient, candidates, places, solves)
     _, leads = channel_fields(patient, [LEADS[index] for index in INDEPENDENT])
     basis, _ = np.linalg.qr(leads.reshape(len(leads), -1).T.astype(float))

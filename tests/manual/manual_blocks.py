@@ -34,3 +34,9 @@ def blocks(page):
 
 def prose(page):
     return _FENCE.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """Those of its headings, as GitHub and the site both make them."""
+    headings = re.findall(r"^#+ (.+)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}

@@ -13,7 +13,6 @@ from tests.helpers.ecg_files import muse
 from tests.helpers.label_maps import coarse_image, save
 from tests.helpers.meshes import faces
 
-SPACING_MM = 4.0
 COPIES = {
     "heart.nii.gz": ["case.nii.gz", "dcm/1.nii.gz", "hearts/001.nii.gz", "hearts/003.nii.gz"],
     "electrodes.csv": ["case.csv", "electrodes/001.csv"],

@@ -11,7 +11,6 @@ import subprocess
 import sys
 from argparse import ArgumentParser
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -21,16 +20,14 @@ from typer.testing import CliRunner
 import calib
 import forward
 from calib.cli.main import app
-from calib.cohort import one_patient
-from calib.training import rows
-from forward import preparation
-from tests.manual.manual_blocks import PAGES, ROOT, TUTORIALS, blocks, prose
-from tests.manual.manual_files import SPACING_MM, write_files
+from tests.experiments.small_sizes import SMALL
+from tests.helpers.coarse_grids import SPACING_MM, coarsen
+from tests.manual.manual_blocks import PAGES, ROOT, TUTORIALS, anchors, blocks, prose
+from tests.manual.manual_files import write_files
 
 pytestmark = pytest.mark.slow
 
 BIN = Path(sys.executable).parent
-ROWS = 45
 COMMANDS = get_command(app).commands
 
 
@@ -50,34 +47,7 @@ def quick(files, tmp_path, monkeypatch):
     shutil.copytree(files, tmp_path, dirs_exist_ok=True)
     shutil.copytree(ROOT / "datasets", tmp_path / "datasets")
     monkeypatch.chdir(tmp_path)
-
-    def coarse(function):
-        def call(*arguments, **keywords):
-            if keywords.get("conductor") == "lead-field":
-                keywords["torso_spacing_mm"] = 15
-            return function(*arguments, **keywords | {"spacing_mm": SPACING_MM})
-
-        return call
-
-    for module, name in (
-        (forward, "make_heart"),
-        (forward, "read_heart"),
-        (forward, "prepare_patient"),
-        (preparation, "prepare_patient"),
-        # Imported later, these would keep the coarse function for every other test.
-        (one_patient, "prepare_patient"),
-        (rows, "prepare_patient"),
-    ):
-        monkeypatch.setattr(module, name, coarse(getattr(module, name)))
-    read_recipe = calib.read_recipe
-
-    def short_recipe(path):
-        recipe = read_recipe(path)
-        hearts = 2 if isinstance(recipe.hearts, int) else recipe.hearts
-        count = ROWS if recipe.prior is None else 3 * ROWS
-        return replace(recipe, hearts=hearts, simulations=count, spacing_mm=SPACING_MM)
-
-    monkeypatch.setattr(calib, "read_recipe", short_recipe)
+    coarsen(monkeypatch)
     with forward.limit_threads(1):
         yield
 
@@ -115,7 +85,8 @@ class Parsed(Exception):
 
 
 def start_experiment(module, arguments):
-    """An experiment takes minutes, so it only gets as far as its imports and its arguments."""
+    """Only as far as its arguments, since tests/experiments runs each in a small size."""
+    assert module.removeprefix("experiments.") in {*SMALL, "experiments", "study"}
     path = ROOT.joinpath(*module.split("."))
     source = path / "__main__.py" if path.is_dir() else path.with_suffix(".py")
     parse, parses = ArgumentParser.parse_args, "parse_args" in source.read_text("utf-8")
@@ -176,8 +147,9 @@ def test_the_prose_names_what_exists(page):
     text = prose(page)
     for command in re.findall(r"`(python -m experiments[^`]+)`", text):
         run_command(shlex.split(command))
-    for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]+))?\)", text):
+        assert (linked := page.parent / (target or page.name)).exists(), target
+        assert not anchor or anchor in anchors(linked), (target, anchor)
     for package, name in re.findall(r"`(calib|forward)\.(\w+)", text):
         assert name in sys.modules[package].__all__, name
     known = {

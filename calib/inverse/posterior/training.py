@@ -8,12 +8,12 @@ import xarray as xr
 from calib.inverse.posterior.model import PosteriorModel, packed
 from calib.inverse.posterior.plausibility import fit_density
 from calib.training.checks import check_number
-from calib.training.prior.beat_set import SHAPE_STEP
+from calib.training.prior.beat_set import FEWEST_SIMULATIONS, SHAPE_STEP
 from forward.errors import InputError
 
 EPOCHS = 32
 
-_FEWEST_ROWS, _DENSITY_ROWS = 64, 60_000
+_DENSITY_ROWS = 60_000
 
 
 def train_posterior(
@@ -28,10 +28,10 @@ def train_posterior(
     check_number("`epochs`", epochs, 1, 10_000, whole=True)
     check_number("`seed`", seed, 0, 2**32 - 1, whole=True)
     whole = np.flatnonzero(training_set.present.values[:, 0].all(axis=1))
-    if len(whole) < _FEWEST_ROWS:
+    if len(whole) < FEWEST_SIMULATIONS / 2:
         raise InputError(
-            f"The training set is too small. Generate at least {2 * _FEWEST_ROWS} simulations; a "
-            "usable posterior needs tens of thousands."
+            f"The training set is too small. Generate at least {FEWEST_SIMULATIONS} simulations; "
+            "a usable posterior needs tens of thousands."
         )
     rows = np.random.default_rng(seed).permutation(whole)[:_DENSITY_ROWS]
     shapes, timings = (training_set[name].values[rows, 0] for name in ("shapes", "timings"))

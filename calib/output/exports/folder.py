@@ -8,7 +8,7 @@ from calib.ecg.reading import read_ecg
 from calib.output.exports.nifti import write_nifti
 from calib.output.exports.opencarp import region_tags, write_opencarp
 from calib.output.exports.wfdb_record import write_wfdb
-from calib.output.folder import read_calibrated, read_findings
+from calib.output.folder import read_calibrated, read_result, saved_folder
 from calib.output.names import ACTIVATION, EXPORT, MAPS, SIMULATED_ECG
 from calib.output.vti import read_vti
 from forward.errors import InputError
@@ -29,7 +29,7 @@ def export_calibration(
             other file is never touched.
         formats: Any of `nifti`, `wfdb` and `opencarp`.
     """
-    folder = Path(folder)
+    folder = saved_folder(folder)
     out = folder / EXPORT if out is None else Path(out)
     formats = [formats] if isinstance(formats, str) else formats
     if not formats or not set(formats) <= set(FORMATS):
@@ -38,11 +38,11 @@ def export_calibration(
         )
     patient, conduction = read_calibrated(folder)
     heart = patient.heart
+    stored = read_vti(heart, folder / ACTIVATION)
     check_folder(out)
     earlier = _listed(out)
     with replacing_files(out, outdated=earlier - {_LIST}) as scratch:
         if "nifti" in formats:
-            stored = read_vti(heart, folder / ACTIVATION)
             fields = {name: stored[name] for name in ("activation_ms", *MAPS) if name in stored}
             if "repolarisation_ms" in fields:
                 fields["apd_ms"] = fields["repolarisation_ms"] - fields["activation_ms"]
@@ -51,10 +51,7 @@ def export_calibration(
         if "wfdb" in formats:
             write_wfdb(read_ecg(folder / SIMULATED_ECG), scratch)
         if "opencarp" in formats:
-            found = (
-                read_findings(folder, heart).repolarisation if conduction.repolarisation else None
-            )
-            write_opencarp(heart, conduction, scratch, found.measured_qt_ms if found else None)
+            write_opencarp(heart, conduction, stored["activation_ms"], read_result(folder), scratch)
         names = sorted(path.name for path in scratch.iterdir())
         for name in (*names, _LIST):
             if (out / name).exists() and name not in earlier:

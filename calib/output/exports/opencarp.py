@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.output.exports.opencarp_settings import parameter_text
 from calib.output.json_text import to_json
 from forward.anatomy.heart import Domain, Heart
 from forward.cells.mitchell_schaeffer import plane_wave_speed
@@ -16,6 +17,7 @@ SCAR_TAGS = 10
 """Added to the tag of a domain where it is slow scar."""
 
 _UM_PER_MM = 1000
+_AFTER_ACTIVATION_MS = 50
 
 
 def region_tags(heart: Heart) -> np.ndarray:
@@ -24,12 +26,17 @@ def region_tags(heart: Heart) -> np.ndarray:
 
 
 def write_opencarp(
-    heart: Heart, conduction: Conduction, folder: Path, qt_ms: float | None = None
+    heart: Heart,
+    conduction: Conduction,
+    activation_ms: np.ndarray,
+    result: dict[str, Any],
+    folder: Path,
 ) -> None:
-    """Write `heart.pts`, `.elem` and `.lon`, a `site_N.vtx` for each site, and `targets.json`.
+    """Write `heart.pts`, `.elem`, `.lon` and `.par`, each `site_N.vtx`, and `targets.json`.
 
-    Each node's voxel becomes six tetrahedra. Positions are LPS, in µm. With a fitted
-    repolarisation, `cell_apd.dat` has each vertex's APD90 in ms, and the targets its `qt_ms`.
+    Each node's voxel becomes six tetrahedra. Positions are LPS, in µm. `activation_ms.dat` has
+    each vertex's time from the nodes' (n,), and `cell_apd.dat` its APD90 if one was fitted.
+    `result` is what the calibration's `result.json` holds.
     """
     shape = np.array(heart.level_set.shape) + 1
     corners = np.moveaxis(heart.voxels[:, None, None] + _kuhn_tetrahedra(), -1, 0)
@@ -55,17 +62,38 @@ def write_opencarp(
             "ventricle": site.ventricle,
             "in_muscle": site.in_muscle,
             "position_um": position,
+            "radius_um": site.radius_mm and _UM_PER_MM * site.radius_mm,
         }
         sites.append({"file": name, **described, "onset_ms": site.onset_ms})
     regions = [_region(heart, conduction, tags, tag) for tag in np.unique(tags).tolist()]
-    recovery = None
+    recovery, end_ms = None, np.nanmax(activation_ms) + _AFTER_ACTIVATION_MS
+    np.savetxt(folder / "activation_ms.dat", _at_vertices(cells, activation_ms), "%.1f")
     if fitted := conduction.repolarisation:
-        vertices = cells.ravel()
-        durations = np.bincount(vertices, np.repeat(fitted.apd_ms, 24)) / np.bincount(vertices)
-        np.savetxt(folder / "cell_apd.dat", durations, "%.1f")
+        np.savetxt(folder / "cell_apd.dat", _at_vertices(cells, fitted.apd_ms), "%.1f")
+        qt_ms = result["repolarisation"]["measured_qt_ms"]
         recovery = {"file": "cell_apd.dat", "qt_ms": qt_ms, "rr_ms": fitted.rr_ms}
-    targets = to_json({"regions": regions, "sites": sites, "repolarisation": recovery}, indent=2)
-    (folder / "targets.json").write_text(targets + "\n", encoding="utf-8")
+    targets: dict[str, Any] = {"regions": regions, "sites": sites, "repolarisation": recovery}
+    targets |= {"status": result["status"], "to_voxels": _to_voxels(heart)}
+    (folder / "targets.json").write_text(to_json(targets, indent=2) + "\n", encoding="utf-8")
+    (folder / "heart.par").write_text(parameter_text(targets, end_ms), encoding="ascii")
+
+
+def _at_vertices(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The mean of the (n,) `values` around each vertex of `cells` (n, 6, 4); -1 if all are NaN."""
+    known = np.isfinite(values)
+    vertices, count = cells[known].ravel(), cells.max() + 1
+    sums, counts = (
+        np.bincount(vertices, each, count) for each in (np.repeat(values[known], 24), None)
+    )
+    return np.where(counts, sums / counts.clip(1), -1)
+
+
+def _to_voxels(heart: Heart) -> list[list[float]] | None:
+    """(4, 4) from the mesh's µm to the indices of the heart's label map, if it had one."""
+    if heart.image is None:
+        return None
+    to_mm = np.diag([*[1 / _UM_PER_MM] * 3, 1])
+    return (np.linalg.inv(heart.pose @ heart.image.to_heart) @ to_mm).tolist()
 
 
 def _kuhn_tetrahedra() -> np.ndarray:

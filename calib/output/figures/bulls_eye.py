@@ -28,11 +28,13 @@ def draw_bulls_eye(
     colours: str | Colormap = "viridis",
     number_format: str = ".0f",
     notes: Sequence[str] = (),
+    numbered: bool = False,
 ) -> PatchCollection:
     """Draw the `values` of segments 1 to 17, or to 18 with the RV free wall. NaN is grey.
 
-    `panel` is an ordinary Cartesian one. `notes`, one for each value, go under the numbers. The
-    result can be given to `colorbar`.
+    `panel` is an ordinary Cartesian one. `notes`, one for each value, go under the numbers, and
+    if they are `numbered`, each segment's own number goes above. The result can be
+    given to `colorbar`.
     """
     if len(values) not in (17, 18):
         raise ValueError(f"A bull's-eye takes 17 or 18 values, not {len(values)}.")
@@ -50,8 +52,15 @@ def draw_bulls_eye(
             light = np.dot(patches.to_rgba(value)[:3], (0.3, 0.59, 0.11)) > 0.5
             ink = "black" if light else "white"
             write = partial(panel.text, place.real, color=ink, ha="center", va="center")
+            if numbered:
+                write(place.imag + 0.1, str(at + 1), size=6.5, style="italic")
             if notes:
-                write(place.imag + 0.03, format(value, number_format), size="large", weight="bold")
+                write(
+                    place.imag + (0.02 if numbered else 0.03),
+                    format(value, number_format),
+                    size="large",
+                    weight="bold",
+                )
                 write(place.imag - 0.06, notes[at], size=7.5)
             else:
                 write(place.imag, format(value, number_format))

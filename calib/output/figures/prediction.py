@@ -36,7 +36,7 @@ def paced_ecg_figure(result: Prediction) -> Figure:
     width = _SQUARE_MS * np.ceil((longest + 70) / _SQUARE_MS)
     window = slice(8 - _SQUARE_MS, width - _SQUARE_MS - 8)
     beats = {
-        "unpaced, as recorded": (result.baseline.recorded.sel(time=window), _UNPACED),
+        "as recorded": (result.baseline.recorded.sel(time=window), _UNPACED),
         "paced, as predicted": (result.ecg.sel(time=window) * factors[:, None], _PACED),
     }
     peak = max(float(np.abs(beat).max()) for beat, _ in beats.values())
@@ -68,7 +68,7 @@ def paced_ecg_figure(result: Prediction) -> Figure:
 def maps_figure(result: Prediction) -> Figure:
     """The unpaced and the paced mean map on one scale, each as two cuts and a bull's-eye."""
     heart, paced = result.baseline.patient.heart, result.activation_mean_ms
-    maps = {"Unpaced": result.unpaced_mean_ms, "Paced": paced}
+    maps = {"Before": result.unpaced_mean_ms, "Paced": paced}
     # An island in a scar, which no wave reaches, would otherwise set the scale.
     latest = max(np.percentile(times, 99) for times in maps.values())
     _, y, z = np.rint((heart.landmarks[2] - heart.origin_mm) / heart.spacing_mm).astype(int)
@@ -112,7 +112,7 @@ def scan_figure(result: Prediction) -> Figure:
             intervals[lead.segment - 1] = f"{time.low:.0f}–{time.high:.0f}"
     figure = Figure(figsize=(6, 5.6))
     panel = figure.add_axes((0, 0.05, 1, 0.95))
-    draw_bulls_eye(panel, times, colours="viridis_r", notes=intervals)
+    draw_bulls_eye(panel, times, colours="viridis_r", notes=intervals, numbered=True)
     panel.set_xlim(-1.18, 1.18)
     tied = [row.standing for row in result.scan if row.standing and row.standing.tied_with_best]
     outlines = {}

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from calib.training.recipe import DOMAIN_SYMBOLS
 from forward.errors import InputError
@@ -34,6 +35,10 @@ def errors_figure(held_out: xr.Dataset) -> Figure:
         panel.plot(own.truth, own.estimate, ".", markersize=2, alpha=0.4, rasterized=True)
         panel.plot(ends, ends, color="black", linewidth=1)
         panel.set(xscale=own.scale, yscale=own.scale, xlabel="truth, mm²/s")
+        if own.scale == "log":
+            for axis in (panel.xaxis, panel.yaxis):
+                axis.set(major_locator=LogLocator(subs=(1, 3)), minor_formatter=NullFormatter())
+                axis.set_major_formatter("{x:,.0f}")
         panel.set_title(f"{title}: error {float(own.error_percent_of_sd):.0f} % of SD")
     figure.axes[0].set_ylabel("held-out estimate, mm²/s")
     return figure

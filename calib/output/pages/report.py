@@ -12,19 +12,23 @@ from forward.support.wording import worded
 
 
 def render_page(result: Calibration) -> str:
-    """The report as HTML: the answer first, then the evidence, the warnings and the provenance."""
+    """The report as HTML: any doubts, the answer, the evidence, the repairs and the provenance."""
     settings = {"method": result.method, "heart": repr(result.patient.heart)} | result.provenance
+    figures = make_figures(result)
+    if result.pattern is not None:
+        figures.pop("training", None)  # the regression's, which does not bind a posterior
     return render(
         "report.html",
         answer=_answer(result),
-        pictures={name: as_png(figure) for name, figure in make_figures(result).items()},
+        pictures={name: as_png(figure) for name, figure in figures.items()},
         segments=summary.segment_rows(result),
         recovery={
             "sentences": summary.repolarisation_sentences(result),
             "rows": summary.repolarisation_rows(result),
         },
         view=activation_view(result),
-        warnings=list(map(worded, result.warnings)),
+        repairs=[worded(each) for each in result.warnings if each in result.patient.warnings],
+        doubts=[worded(each) for each in result.warnings if each not in result.patient.warnings],
         provenance=[
             (name, value if isinstance(value, str) else json.dumps(value))
             for name, value in settings.items()
@@ -46,6 +50,7 @@ def _answer(result: Calibration) -> dict[str, Any]:
             (summary.PATTERN_NAMES[pattern], summary.as_percent(share), share)
             for pattern, share in summary.ranked_patterns(result)
         ],
+        "heading": summary.pattern_heading(result),
         "origin": summary.origin_sentence(result),
         "indices": summary.index_rows(result),
         "plausibility": summary.plausibility_sentence(result),

@@ -48,6 +48,7 @@ _BY_GROUP = {
     "coordinates": (("node", "coordinate"), (NODES, len(COORDINATES))),
     "measures": (("measure",), (len(MEASURES),)),
 }
+FEWEST_SIMULATIONS = 128
 VARIABLES = ("heart_index", "group_index", "standard", *_BY_ROW, *_BY_GROUP)
 
 

@@ -1,7 +1,9 @@
 """Every export, read back by code that did not write it."""
 
 import json
+import shutil
 
+import nibabel
 import numpy as np
 import pytest
 import SimpleITK
@@ -14,6 +16,7 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 import calib
 import forward
 from calib.output.exports.nifti import write_nifti
+from calib.output.exports.opencarp_settings import conductivity_s_m, parameter_text
 from tests.helpers import label_maps
 from tests.helpers.commands import COARSE, records, run
 
@@ -141,3 +144,49 @@ def test_the_anatomy_opens_in_vtk_and_has_a_picture(folder, tmp_path):
     # The RV's blue is in the cuts above and in the torso below.
     blue = np.abs(imread(tmp_path / "anatomy.png")[..., :3] - [0, 0.447, 0.698]).max(axis=2) < 0.01
     assert all(half.sum() > 1000 for half in np.array_split(blue, 2))
+
+
+def test_the_opencarp_mesh_carries_its_times_and_its_way_to_the_image(folder):
+    out, (patient, _) = folder / "export", calib.read_calibrated(folder)
+    points, times = np.loadtxt(out / "heart.pts", skiprows=1), np.loadtxt(out / "activation_ms.dat")
+    to_voxels = np.array(json.loads((out / "targets.json").read_text())["to_voxels"])
+    image = nibabel.load(out / "activation_ms.nii.gz").get_fdata()
+    voxels = np.argwhere(np.isfinite(image))
+    places = nibabel.affines.apply_affine(np.linalg.inv(to_voxels), voxels)
+    apart, vertex = KDTree(points).query(places)
+    assert np.median(apart) < 1000 * patient.heart.spacing_mm
+    assert np.median(np.abs(times[vertex] - image[tuple(voxels.T)])) < 3
+
+
+def test_the_parameter_file_has_niederers_conductivity_and_stimulates_each_site(folder):
+    # Their slab's front runs along the fibre at about 0.62 m/s, with 0.1334 S/m.
+    assert conductivity_s_m(0.62) == pytest.approx(0.1334, rel=0.05)
+    out = folder / "export"
+    lines = [line for line in (out / "heart.par").read_text().splitlines() if line[0] != "#"]
+    settings = dict(line.split(" = ") for line in lines)
+    targets = json.loads((out / "targets.json").read_text())
+    assert len(settings) == len(lines) and settings["num_gregions"] == "5"
+    for at, region in enumerate(targets["regions"]):
+        assert int(settings[f"gregion[{at}].ID[0]"]) == region["tag"]
+        for axis, way in zip("ltn", ("along", "across", "across"), strict=True):
+            inner, outer = (float(settings[f"gregion[{at}].g_{side}{axis}"]) for side in "ie")
+            wanted = conductivity_s_m(region[f"velocity_{way}_m_s"])
+            assert inner * outer / (inner + outer) == pytest.approx(wanted, rel=1e-3)
+    points = np.loadtxt(out / "heart.pts", skiprows=1)
+    assert int(settings["num_stim"]) == len(targets["sites"])
+    for at, site in enumerate(targets["sites"]):
+        centre = [float(settings[f"stim[{at}].elec.p0[{axis}]"]) for axis in range(3)]
+        inside = KDTree(points).query_ball_point(centre, float(settings[f"stim[{at}].elec.radius"]))
+        assert np.isin(inside, np.loadtxt(out / site["file"], skiprows=2)).mean() > 0.5
+    whole_septum = {"onset_ms": 0, "radius_um": None, "file": "site_1.vtx"}
+    assert "vtx_file = site_1.vtx" in parameter_text(targets | {"sites": [whole_septum]}, 100)
+
+
+@pytest.mark.parametrize("words", [["export"], ["simulate", "--from"], ["resolution", "--from"]])
+def test_whatever_builds_on_a_bad_fit_says_so(words, folder, tmp_path):
+    bad = shutil.copytree(folder, tmp_path / "bad")
+    result = json.loads((bad / "result.json").read_text())
+    for status in ("ok", "poor_fit"):
+        (bad / "result.json").write_text(json.dumps(result | {"status": status}))
+        said = " ".join(records(*words, bad)[0]["warnings"])
+        assert ("status is" in said) == ("Do not use" in said) == (status != "ok")

@@ -98,7 +98,7 @@ def test_the_summary_leads_with_the_findings(focal):
 def test_another_method_says_nothing_of_a_posterior(result):
     assert summary_text(result).split()[0] == "Diffusivity,"
     body = render_page(result).split("</style>")[1].split("<canvas")[0]
-    assert "Diffusivity" in body and 'href="#warnings"' in body
+    assert "Diffusivity" in body and "Before you use" in body and "Regression alone" in body
     assert not any(word in body for word in ("Plausibility", "lattice beat", "The star"))
 
 
@@ -133,3 +133,16 @@ def test_the_maps_are_told_apart_and_the_origin_is_where_the_beat_starts(focal):
     points = np.frombuffer(base64.b64decode(view["points"]), np.int8).reshape(-1, 3)
     distance = np.linalg.norm(points[beat.argmin()] - np.array(view["origin"]["place"]))
     assert distance < view["origin"]["radius"]
+
+
+def test_the_page_opens_with_its_doubts_and_ends_with_the_routine_repairs(focal):
+    shares = {"normal": 0.46, "left_block": 0.0, "right_block": 0.54, "focal": 0.0}
+    patient = replace(focal.patient, warnings=("An apex was added.",))
+    warnings = (*patient.warnings, "The beats look paced.")
+    page = render_page(
+        replace(focal, patient=patient, warnings=warnings, pattern_probability=shares)
+    )
+    heading = "Uncertain: right bundle branch block, or no bundle branch block"
+    order = [page.index(text) for text in (warnings[1], heading, "<canvas", warnings[0])]
+    assert order == sorted(order) and 'href="#warnings"' in page
+    assert "Regression alone" not in page and "training beats" not in page

@@ -2,11 +2,13 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import calib
+from calib.output.prediction_summary import scan_sentence
 from tests.helpers.browser import opened
 from tests.helpers.commands import COARSE, read_vti, records, run
 from tests.helpers.places import STORED_FILES
@@ -78,3 +80,18 @@ def test_a_cohort_adds_a_prediction_without_fitting_again(blocked_folder, tmp_pa
     assert float(cell) == pytest.approx(alone["change"]["lv_activation_ms"]["high"], rel=1e-5)
     assert 'href="./a/prediction/report.html"' in (out / "index.html").read_text("utf-8")
     assert (out / "a/prediction/report.html").exists()
+
+
+def test_the_summary_has_the_measured_beat_and_does_not_oversell_a_scan(blocked, blocked_folder):
+    said = run("predict", "--from", blocked_folder, "--scan").stdout
+    assert f"with a measured QRS of {blocked.measured.qrs_ms:.0f} ms" in said
+    scan = calib.predict(blocked, scan=True)
+    for change, words in (
+        ((-9, -20, -1), ""),
+        ((-9, -20, 4), "not surely"),
+        ((9, 2, 20), "slower"),
+    ):
+        sentence = scan_sentence(
+            replace(scan, change={"biventricular_ms": calib.Estimate(*change)})
+        )
+        assert words in sentence and ("Even there" in sentence) == bool(words)

@@ -119,8 +119,11 @@ def test_a_bare_array_needs_its_rate(tmp_path, turned):
 @pytest.mark.parametrize("share", [0, 0.02, 0.4, 0.9])
 @pytest.mark.parametrize("kind", FILES)
 def test_a_truncated_file_is_refused(tmp_path, kind, share):
-    with pytest.raises(InputError, match="export") as error:
+    with pytest.raises(InputError) as error:
         read(tmp_path, FILES[kind][: int(share * len(FILES[kind]))])
+    # The file itself is called export, so its path would match any message.
+    said = str(error.value).replace(str(tmp_path / "export"), "")
+    assert re.search(r"\. (Copy|Export) .*again|(is empty|holds no ECG.*)\. Give", said)
     assert "Jane" not in str(error.value)
 
 

@@ -1,0 +1,71 @@
+"""How each experiment is made small, beside its coarse grids and its few records."""
+
+from typing import NamedTuple
+
+
+class Small(NamedTuple):
+    arguments: str
+    says: str  # the end of its last table
+    constants: dict = {}  # noqa: RUF012
+
+
+NORMAL = {"normal": (800, 3000, 3000)}
+SMALL = {
+    "anatomy.built_in_figures": Small("", "", {"FOLDER": "WORK"}),
+    "anatomy.label_faults": Small("DATA --every 20", "level hearts"),
+    "anatomy.limits": Small("DATA", "whole body", {"SIDE": 96}),
+    "anatomy.round_trip": Small("DATA", "1 mm grid", {"STACKS": 1}),
+    "anatomy.samples": Small("DATA", "the QRS moves"),
+    "cells.niederer": Small("--spacings 0.5", "| 0.5 |"),
+    "cells.ten_tusscher": Small("--peers WORK/peers", "| epi |", {"BEATS": 1}),
+    "cells.whole_heart": Small("", "| 4000 |", {"BEATS": NORMAL, "PLANE_WAVES": [4000]}),
+    "conductors.anisotropy": Small(
+        "", "88 dipoles", {"SWEEP": [(3.0, 0.3, 3.0, 1.2)], "REGIONS": [88]}
+    ),
+    "conductors.choice": Small("", "fibres alone", {"TARGETS": [(110, 50)], "MOVES": 1}),
+    "conductors.default": Small("", "| built-in |", {"FITTED_SEEDS": [2]}),
+    "conductors.figure": Small("", "Potse's", {"FIGURE": "WORK/conductors.png"}),
+    "conductors.inputs": Small("", "| skin", {"PEOPLE": 1, "BUILDS": ["man"]}),
+    "conductors.lead_fields": Small(
+        "", "Peak memory", {"FACTORS": [2], "SAMPLE_MS": 40, "TORSO_SPACINGS_MM": [15]}
+    ),
+    "conductors.references": Small("", "vertices", {"HEART_MM": 3, "GRIDS_MM": [(3, 12)]}),
+    "ecg.checks": Small("DATA", "about their electrodes"),
+    "ecg.filter_speed": Small("", "Direct", {"CHANNELS": 2, "BLOCKS": 2}),
+    "ecg.lead_model": Small("DATA", "Wrote", {"plausibility.MODEL_FILE": "WORK/model.json"}),
+    "ecg.measurement": Small("DATA", "without ventricular"),
+    "ecg.reading": Small("DATA", "C1 to C6"),
+    "fitting.catheter_maps": Small("", "Intervals cover", {"CASES": 1}),
+    "fitting.regression_records": Small("DATA", "Oxford"),
+    "performance.cohort": Small("DATA --out WORK --records 2 --workers 1", "identical: True"),
+    "performance.generation": Small("ROOT/datasets/paper/recipe.toml --workers 1", "Peak MB"),
+    "performance.roofline": Small("", "16 equal beats"),
+    "performance.scaling": Small("grids", "| 4 |", {"SPACINGS_MM": [4]}),
+    "performance.speed": Small("--rounds 1", "very first", {"SWEEP": 10}),
+    "posterior.prior": Small("DATA", "classifier"),
+    "posterior.records": Small("DATA --cache WORK --count 2", "halves exchanged"),
+    "posterior.truths": Small("DATA --cache WORK", "ECGSIM, focal"),
+    "prediction.records": Small("DATA --count 1", "left, `lbb`"),
+    "prediction.truths": Small("DATA --cache WORK", "Tied segments"),
+    "repolarisation.records": Small("DATA --records 2 --halves 2", "QT is within"),
+    "repolarisation.truths": Small("--cache WORK", "Paced at", {"REPORTED": [6000, 6001]}),
+    "resolution.chest_ring": Small("--seconds 0.3 --figures WORK", "of CPU"),
+    "tissue.automaton": Small(
+        "", "| 600 |", {"ALONG": 1, "OBLIQUE": 1, "BEATS": [(800, 3000, 3000)], "CYCLES_MS": [600]}
+    ),
+    "tissue.eikonal_accuracy": Small("", "| normal", {"BEATS": NORMAL}),
+    "tissue.grid_correction": Small(
+        "", "worst", {"DIFFUSIVITIES": [2000] * 4 + [1000, 4000], "NORMALS": [(1, 0, 0)]}
+    ),
+    "tissue.lattice_accuracy": Small(
+        "",
+        "Worst single node",
+        {
+            "SPACINGS_MM": [1.5],
+            "PLANE_WAVES": [4000],
+            "POINT_SOURCES": [2000],
+            "WALLS": [(400, 4000)],
+        },
+    ),
+    "tutorial_figures": Small("", "first-patient", {"FOLDER": "WORK"}),
+}
