@@ -1,6 +1,9 @@
 """Sphinx's settings, and the reference pages that are written from the code."""
 
+import re
+from functools import cached_property
 from importlib.metadata import version as installed
+from types import FunctionType
 
 from typer.main import get_command
 from typer.testing import CliRunner
@@ -22,20 +25,30 @@ napoleon_use_ivar = True
 smartquotes = False
 
 
-def commands():
+def commands(_):
     """Each command's own help."""
     for name in get_command(app).commands:
         text = CliRunner().invoke(app, [name, "--help"], prog_name="ecgcalib").stdout
         yield f"## {name}\n\n```text\n{text}```\n"
 
 
-def python_names():
-    """Each public name's signature and docstring."""
+def python_names(page):
+    """Each public name's signature and docstring, with those of the methods that `page` lists."""
     for package in (calib, forward):
         yield f"## {package.__name__}\n"
         for name in sorted(package.__all__, key=str.lower):
-            kind = "class" if isinstance(getattr(package, name), type) else "function"
-            yield f"```{{eval-rst}}\n.. auto{kind}:: {package.__name__}.{name}\n```\n"
+            value, path = getattr(package, name), f"{package.__name__}.{name}"
+            row = re.search(rf"^\| `{path}` \|(.*)", page, re.MULTILINE)
+            listed = re.findall(r"`(\w+)`", row[1]) if row else []
+            methods = [each for each in listed if is_method(value, each)]
+            members = f"   :members: {', '.join(methods)}\n" if methods else ""
+            kind = "class" if isinstance(value, type) else "function"
+            yield f"```{{eval-rst}}\n.. auto{kind}:: {path}\n{members}```\n"
+
+
+def is_method(kind, name):
+    """A field is described by its class's docstring, and anything else by its own."""
+    return isinstance(getattr(kind, name, None), FunctionType | property | cached_property)
 
 
 GENERATED = {"reference/commands": commands, "reference/python": python_names}
@@ -43,7 +56,7 @@ GENERATED = {"reference/commands": commands, "reference/python": python_names}
 
 def add_generated(_, page, source):
     if page in GENERATED:
-        source[0] += "\n" + "\n".join(GENERATED[page]())
+        source[0] += "\n" + "\n".join(GENERATED[page](source[0]))
 
 
 def setup(sphinx):

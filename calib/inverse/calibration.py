@@ -41,7 +41,8 @@ class Calibration(Findings):
             (rows, 2), and of this patient (2,).
 
     The other members, such as `pattern`, `origin`, `segments`, `indices` and
-    `activation_mean_ms`, are those of `Findings`: None unless the method gives them.
+    `activation_mean_ms`, are the JSON keys of those names, with a map for each node in place of
+    its median. They are None unless the method gives them.
     """
 
     status: Status

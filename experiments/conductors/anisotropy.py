@@ -34,6 +34,7 @@ ISOTROPIC = (0.66, 0.66, 2.0, 2.0)
 SAME_BULK = (0.66, 0.66, 1.34, 1.34)
 SOURCES = {"isotropic": 1.0, "intracellular": 9.0, "compound": None}
 REGIONS = (5004, 88)
+TORSO_MM = 6.0
 
 
 def finite_differences(patient, conductivities):
@@ -41,7 +42,7 @@ def finite_differences(patient, conductivities):
     inner, outer = Fibrous(*conductivities[:2]), Fibrous(*conductivities[2:])
     tissues = TISSUES | {TorsoTissue.MUSCLE: (EXTENDED_MUSCLE, EXTENDED_MUSCLE)}
     volume = torso_volume(heart, patient.torso, skin)
-    conductor = VolumeConductor(heart, volume, Myocardium(inner, outer, inner), 6.0, tissues)
+    conductor = VolumeConductor(heart, volume, Myocardium(inner, outer, inner), TORSO_MM, tissues)
     gradient = conductor.gradients(skin.vertices[: len(ELECTRODES)], skin.vertices[:3])
     return from_gradient(heart, ELECTRODES, gradient, inner).matrix
 

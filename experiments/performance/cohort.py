@@ -28,6 +28,8 @@ def kill_halfway(command, folder, count):
     with subprocess.Popen(command, stdout=subprocess.DEVNULL) as process:
         while process.poll() is None and finished(folder) < count // 2:
             time.sleep(0.5)
+        if process.poll() is not None:
+            sys.exit("The cohort ended before it could be killed. Give more --records.")
         for each in (*psutil.Process(process.pid).children(recursive=True), process):
             each.kill()
     print(f"Killed after {finished(folder)} of {count} patients")

@@ -13,6 +13,8 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
+from unittest.mock import patch
 
 import numpy as np
 import psutil
@@ -71,9 +73,11 @@ def main():
     threading.Thread(target=watch, args=(peaks, cpu, stop), daemon=True).start()
     with TemporaryDirectory() as folder:
         log = Path(folder) / "times"
-        generation.prepare, generation.simulate_chunks = (partial(timed, log, s) for s in steps)
+        timed_rows = SimpleNamespace(**vars(rows))
+        timed_rows.prepare, timed_rows.simulate_chunks = (partial(timed, log, s) for s in steps)
         start = time.perf_counter()
-        calib.generate(recipe, given.out or Path(folder) / "set.nc", workers=given.workers)
+        with patch.object(generation, "regression_rows", timed_rows):
+            calib.generate(recipe, given.out or Path(folder) / "set.nc", workers=given.workers)
         elapsed = time.perf_counter() - start
         stop.set()
         working_cpu, working_wall = np.loadtxt(log).sum(axis=0)

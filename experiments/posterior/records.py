@@ -22,6 +22,7 @@ from experiments.posterior.fits import Job, fitted
 from forward.anatomy.segments import SEGMENTS, aha_segments, segment_means
 
 CHEST = ["V1", "V2", "V3", "V4", "V5", "V6"]
+PATIENT = {}  # the built-in one
 DOMAINS = ("myo", "lv", "rv")
 # The septum, and the walls beside it, in which Durrer et al. 1970 found the three early regions.
 DURRER_FIRST = {1, 2, 7, 8, 9, 10, 13, 14, 15}
@@ -62,7 +63,7 @@ def jobs_of(records, count):
 
     def trial(name, ecgs, change=lambda ecg, _: ecg, seed=0):
         each = enumerate(ecgs.items())
-        return [Job(f"{record}-{name}", change(ecg, k), {}, seed) for k, (record, ecg) in each]
+        return [Job(f"{record}-{name}", change(ecg, k), PATIENT, seed) for k, (record, ecg) in each]
 
     return {
         "normal": trial("whole", normal),

@@ -43,7 +43,7 @@ class LeadField:
         return replace(self, matrix=make_sources(heart, source).matrix(gradient), source=source)
 
     def downsampled(self, heart: Heart, factor: int) -> "LeadField":
-        """The field averaged over the muscle in blocks of `factor`³ nodes (Potse 2018)."""
+        """The field averaged over the muscle in cubes of `factor` nodes a side (Potse 2018)."""
         gradient, source = dipole_parts(self)
         return from_gradient(heart, self.electrodes, downsample(heart, gradient, factor), source)
 

@@ -1,12 +1,30 @@
-"""How each experiment is made small, beside its coarse grids and its few records."""
+"""How each experiment is made small, beside its coarse grids and its few records.
+
+Other people's solvers take minutes to install, so stand-ins answer for them.
+"""
 
 from typing import NamedTuple
+
+from tests.helpers.commands import run
+from tests.manual.manual_blocks import TUTORIALS
 
 
 class Small(NamedTuple):
     arguments: str
     says: str  # the end of its last table
     constants: dict = {}  # noqa: RUF012
+
+
+def own_cells(_):
+    from experiments.cells.ten_tusscher import TYPES, ours
+
+    return {kind: ours(kind) for kind in TYPES}
+
+
+def command_help(command, **_):
+    """In place of timing a command, see that it knows its flags."""
+    assert run(*command[1:], "--help").exit_code == 0
+    return 1.0, 1.0, "Compiling"
 
 
 NORMAL = {"normal": (800, 3000, 3000)}
@@ -17,19 +35,21 @@ SMALL = {
     "anatomy.round_trip": Small("DATA", "1 mm grid", {"STACKS": 1}),
     "anatomy.samples": Small("DATA", "the QRS moves"),
     "cells.niederer": Small("--spacings 0.5", "| 0.5 |"),
-    "cells.ten_tusscher": Small("--peers WORK/peers", "| epi |", {"BEATS": 1}),
+    "cells.ten_tusscher": Small("--peers WORK/peers", "| epi |", {"BEATS": 1, "theirs": own_cells}),
     "cells.whole_heart": Small("", "| 4000 |", {"BEATS": NORMAL, "PLANE_WAVES": [4000]}),
     "conductors.anisotropy": Small(
-        "", "88 dipoles", {"SWEEP": [(3.0, 0.3, 3.0, 1.2)], "REGIONS": [88]}
+        "", "88 dipoles", {"SWEEP": [(3.0, 0.3, 3.0, 1.2)], "REGIONS": [88], "TORSO_MM": 16}
     ),
     "conductors.choice": Small("", "fibres alone", {"TARGETS": [(110, 50)], "MOVES": 1}),
     "conductors.default": Small("", "| built-in |", {"FITTED_SEEDS": [2]}),
     "conductors.figure": Small("", "Potse's", {"FIGURE": "WORK/conductors.png"}),
-    "conductors.inputs": Small("", "| skin", {"PEOPLE": 1, "BUILDS": ["man"]}),
+    "conductors.inputs": Small("", "Other axes", {"PEOPLE": 1, "BUILDS": ["man"]}),
     "conductors.lead_fields": Small(
         "", "Peak memory", {"FACTORS": [2], "SAMPLE_MS": 40, "TORSO_SPACINGS_MM": [15]}
     ),
-    "conductors.references": Small("", "vertices", {"HEART_MM": 3, "GRIDS_MM": [(3, 12)]}),
+    "conductors.references": Small(
+        "", "| 3, 12 |", {"HEART_MM": 3, "GRIDS_MM": [(3, 12)], "openmeeg": lambda: None}
+    ),
     "ecg.checks": Small("DATA", "about their electrodes"),
     "ecg.filter_speed": Small("", "Direct", {"CHANNELS": 2, "BLOCKS": 2}),
     "ecg.lead_model": Small("DATA", "Wrote", {"plausibility.MODEL_FILE": "WORK/model.json"}),
@@ -37,18 +57,30 @@ SMALL = {
     "ecg.reading": Small("DATA", "C1 to C6"),
     "fitting.catheter_maps": Small("", "Intervals cover", {"CASES": 1}),
     "fitting.regression_records": Small("DATA", "Oxford"),
-    "performance.cohort": Small("DATA --out WORK --records 2 --workers 1", "identical: True"),
+    "performance.cohort": Small(
+        "DATA --out WORK --records 1 --workers 1 --only undisturbed", "MB a patient"
+    ),
     "performance.generation": Small("ROOT/datasets/paper/recipe.toml --workers 1", "Peak MB"),
     "performance.roofline": Small("", "16 equal beats"),
     "performance.scaling": Small("grids", "| 4 |", {"SPACINGS_MM": [4]}),
-    "performance.speed": Small("--rounds 1", "very first", {"SWEEP": 10}),
-    "posterior.prior": Small("DATA", "classifier"),
-    "posterior.records": Small("DATA --cache WORK --count 2", "halves exchanged"),
+    "performance.speed": Small(
+        "--rounds 1",
+        "very first",
+        {
+            "SWEEP": 10,
+            "peers.run_peer": lambda *_: {"seconds": 1, "activated": 1},
+            "process_cost": command_help,
+        },
+    ),
+    "posterior.prior": Small("DATA", "| QRS, ms |"),
+    "posterior.records": Small(
+        "DATA --cache WORK --count 2", "halves exchanged", {"PATIENT": {"spacing_mm": 4}}
+    ),
     "posterior.truths": Small("DATA --cache WORK", "ECGSIM, focal"),
     "prediction.records": Small("DATA --count 1", "left, `lbb`"),
     "prediction.truths": Small("DATA --cache WORK", "Tied segments"),
     "repolarisation.records": Small("DATA --records 2 --halves 2", "QT is within"),
-    "repolarisation.truths": Small("--cache WORK", "Paced at", {"REPORTED": [6000, 6001]}),
+    "repolarisation.truths": Small("--cache WORK", "Paced at", {"REPORTED": [6000, 6003]}),
     "resolution.chest_ring": Small("--seconds 0.3 --figures WORK", "of CPU"),
     "tissue.automaton": Small(
         "", "| 600 |", {"ALONG": 1, "OBLIQUE": 1, "BEATS": [(800, 3000, 3000)], "CYCLES_MS": [600]}
@@ -67,5 +99,5 @@ SMALL = {
             "WALLS": [(400, 4000)],
         },
     ),
-    "tutorial_figures": Small("", "first-patient", {"FOLDER": "WORK"}),
+    "tutorial_figures": Small("", "ectopic-beat", {"FOLDER": "WORK", "TUTORIALS": TUTORIALS[:1]}),
 }

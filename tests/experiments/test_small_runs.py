@@ -1,6 +1,7 @@
 """Every experiment runs to its end, in a size whose figures mean nothing."""
 
 import csv
+import os
 import sys
 from importlib import import_module
 from pathlib import Path
@@ -56,6 +57,8 @@ def little_data(data, tmp_path_factory):
 def test_it_runs_in_a_small_size(name, little_data, tmp_path, monkeypatch, capfd):
     module, small = import_module(f"experiments.{name}"), SMALL[name]
     coarsen(monkeypatch)
+    monkeypatch.setattr("forward.patient.make_heart", forward.make_heart)
+    monkeypatch.setattr(os, "environ", os.environ.copy())
     monkeypatch.setitem(cases.HEARTS, "report", ["acdc001_DCM", "oxford"])
     monkeypatch.setitem(cases.BEATS_PER_HEART, "report", {"sinus": 1, "left_block": 1})
     for constant, value in small.constants.items():

@@ -53,15 +53,15 @@ def draw_bulls_eye(
             ink = "black" if light else "white"
             write = partial(panel.text, place.real, color=ink, ha="center", va="center")
             if numbered:
-                write(place.imag + 0.1, str(at + 1), size=6.5, style="italic")
+                write(place.imag + 0.077, str(at + 1), size=6.5, style="italic")
             if notes:
                 write(
-                    place.imag + (0.02 if numbered else 0.03),
+                    place.imag + 0.03 * (not numbered),
                     format(value, number_format),
                     size="large",
                     weight="bold",
                 )
-                write(place.imag - 0.06, notes[at], size=7.5)
+                write(place.imag - (0.075 if numbered else 0.06), notes[at], size=7.5)
             else:
                 write(place.imag, format(value, number_format))
     left = {"RV free wall": (-1.39, 0, 90)} if len(values) == 18 else {"septal": (-1.08, 0, 90)}

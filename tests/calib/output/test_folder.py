@@ -138,6 +138,25 @@ def test_a_folder_of_0_1_0_has_no_posterior():
     assert found.activation_sd_ms.min() >= 0 and set(found.gains) == {"limb", "chest"}
 
 
+def test_a_whole_beats_folder_of_format_1_opens_whole(tmp_path):
+    folder = STORED_FILES / "whole-beat-1"
+    patient, conduction = calib.read_calibrated(folder)
+    found = read_findings(folder, patient.heart)
+    assert (found.pattern, len(found.segments)) == ("normal", 18)
+    assert found.samples.times_ms.shape[1] == len(CoarsePatient(patient).volumes)
+    assert found.repolarisation_ms.shape == conduction.repolarisation.apd_ms.shape
+    beat = forward.simulate(patient, conduction, full_beat=True)
+    assert calib.measure(beat.ecg).qt_ms == pytest.approx(388.7, abs=5)
+    assert calib.predict(folder, "rv").qt_change_ms.value > 0
+    assert tmp_path / "cell_apd.dat" in calib.export_calibration(folder, tmp_path)
+
+
+def test_a_priors_set_of_format_1_opens():
+    table = calib.read_training_set(STORED_FILES / "prior-set-1.nc")
+    assert table.pattern.values[:6].tolist() == [0, 0, 2, 2, 3, 2]
+    assert table.times.shape == (32, 128)
+
+
 def test_samples_of_format_1_open():
     samples = read_samples(STORED_FILES / "samples-1.nc")
     np.testing.assert_allclose(samples.times_ms, [[0, 12.3, 400], [45.6, 0, 78.9]], rtol=1e-6)
