@@ -63,6 +63,7 @@ RUNS = {
     "whole-hearts": Run(f"cells.whole_heart {DILATED}"),
     "niederer": Run("cells.niederer"),
     "study": Run("study DATA/hearts/acdc --ecgs DATA/ecg/chapman --out WORK/study"),
+    "sampling": Run("study.sampling DATA/hearts/acdc --out WORK/uniform.nc"),
     "speed": Run(f"performance.speed --peers WORK/peers --heart {DILATED}", timed=True),
     "cell-speed": Run("cells.whole_heart --peers WORK/peers", timed=True),
     "roofline": Run("performance.roofline", timed=True),

@@ -82,6 +82,7 @@ SMALL = {
     "repolarisation.records": Small("DATA --records 2 --halves 2", "QT is within"),
     "repolarisation.truths": Small("--cache WORK", "Paced at", {"REPORTED": [6000, 6003]}),
     "resolution.chest_ring": Small("--seconds 0.3 --figures WORK", "of CPU"),
+    "study.sampling": Small("WORK --quick --out WORK/set.nc", "| uniform |"),
     "tissue.automaton": Small(
         "", "| 600 |", {"ALONG": 1, "OBLIQUE": 1, "BEATS": [(800, 3000, 3000)], "CYCLES_MS": [600]}
     ),
