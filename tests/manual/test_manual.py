@@ -28,6 +28,7 @@ from tests.manual.manual_files import write_files
 pytestmark = pytest.mark.slow
 
 BIN = Path(sys.executable).parent
+NOT_OURS = {"--help", "--gpus-per-task"}  # any program's, and SLURM's
 COMMANDS = get_command(app).commands
 
 
@@ -147,7 +148,7 @@ def test_the_prose_names_what_exists(page):
     text = prose(page)
     for command in re.findall(r"`(python -m experiments[^`]+)`", text):
         run_command(shlex.split(command))
-    for target, anchor in re.findall(r"\]\(([^)#]*)(?:#([^)]+))?\)", text):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]*)(?:#([^)]+))?\)", text):
         assert (linked := page.parent / (target or page.name)).exists(), target
         assert not anchor or anchor in anchors(linked), (target, anchor)
     for package, name in re.findall(r"`(calib|forward)\.(\w+)", text):
@@ -159,7 +160,7 @@ def test_the_prose_names_what_exists(page):
         for flag in (*option.opts, *option.secondary_opts)
     }
     scripts = "".join(path.read_text("utf-8") for path in ROOT.glob("experiments/**/*.py"))
-    for flag in set(re.findall(r"`(?:\w+ )*(--[a-z-]+)", text)) - {"--gpus-per-task"}:  # SLURM's
+    for flag in set(re.findall(r"`(?:\w+ )*(--[a-z-]+)", text)) - NOT_OURS:
         assert flag in known or f'"{flag}"' in scripts, flag
 
 
