@@ -1,7 +1,6 @@
 """`ecgcalib generate`: simulate a training set from a recipe."""
 
 import json as json_text
-import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
@@ -11,12 +10,15 @@ from typer import Argument, Option
 
 import calib
 from calib.cli import options, output
+from forward.support.wording import spelled, worded
 
 if TYPE_CHECKING:
     import xarray as xr
 
-# As Python spells it, which is no TOML.
-_SWITCH = re.compile(r"`(mirrored)=(True|False)`")
+_AS_TOML = {
+    "mirrored=True": "mirrored = true in the recipe",
+    "mirrored=False": "mirrored = false in the recipe",
+}
 
 
 def run(
@@ -59,10 +61,9 @@ def _warnings(table: "xr.Dataset", recipe: "calib.Recipe") -> list[str]:
     for heart, notes in json_text.loads(table.attrs["heart_warnings"]).items():
         if not isinstance(recipe.hearts, int):
             heart += f" ({Path(recipe.hearts[int(heart)].file).name})"
-        for note in notes:
-            hearts[_SWITCH.sub(lambda m: f"{m[1]} = {m[2].lower()} in the recipe", note)].append(
-                heart
-            )
+        with spelled(_AS_TOML):
+            for note in notes:
+                hearts[worded(note)].append(heart)
     return [f"Heart {', '.join(owners)}: {note}" for note, owners in hearts.items()] + [
         f"{count:,} of the rows failed, and train skips them. {reason}"
         for reason, count in failures(table).items()

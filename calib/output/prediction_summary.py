@@ -2,6 +2,7 @@
 
 from calib.inverse.estimate import Estimate
 from calib.output.summary import INDEX_NAMES, PATTERN_NAMES, aligned, as_percent, segment_name
+from calib.prediction.ranking import TIE_MARGIN_MS
 from calib.prediction.request import PACINGS
 from calib.prediction.result import Prediction
 from forward.anatomy.segments import SEGMENTS
@@ -16,9 +17,9 @@ CHANGE = (
     "change is taken within each heart, so it need not be the difference of the two medians."
 )
 TIES = (
-    "A segment is tied if its interval behind the best reaches down to 1 ms, so that it may be as "
-    "good. One that is surely behind is not tied, however little that is. In simulated hearts "
-    "without scar, always taking the same segment did as well as this scan."
+    f"A segment is tied if its interval behind the best reaches down to {TIE_MARGIN_MS:g} ms, so "
+    "that it may be as good. One that is surely behind is not tied, however little that is. In "
+    "simulated hearts without scar, always taking the same segment did as well as this scan."
 )
 
 OUTCOME_NAMES = {"qrs_ms": ("QRS", "as an electrocardiograph would measure it"), **INDEX_NAMES}

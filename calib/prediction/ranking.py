@@ -8,7 +8,7 @@ from calib.inverse.estimate import Estimate, estimate_from
 
 # The samples share one model's errors, so a place that they all put only this little behind the
 # best may yet be ahead. It was set on the tuning cases of experiments/prediction/truths.py.
-_MARGIN_MS = 1.0
+TIE_MARGIN_MS = 1.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,6 @@ def standings(segments: list[int], times_ms: np.ndarray, captures: np.ndarray) -
     found = []
     for at, rank in enumerate(order.argsort().tolist()):
         behind = estimate_from(times_ms[at] - times_ms[order[0]])
-        tied = bool(captures[at] and behind.low <= _MARGIN_MS)
+        tied = bool(captures[at] and behind.low <= TIE_MARGIN_MS)
         found.append(Standing(segments[at], rank + 1, float(chances[at]), behind, tied))
     return found

@@ -117,6 +117,7 @@ _FIGURES: dict[str, Callable[[Calibration], Figure | None]] = {
 }
 
 
-def make_figures(result: Calibration) -> dict[str, Figure]:
-    """Every figure that applies to `result`, by name."""
-    return {name: figure for name, draw in _FIGURES.items() if (figure := draw(result))}
+def make_figures(result: Calibration, without: tuple[str, ...] = ()) -> dict[str, Figure]:
+    """Every figure that applies to `result`, by name, but for those named in `without`."""
+    wanted = {name: draw for name, draw in _FIGURES.items() if name not in without}
+    return {name: figure for name, draw in wanted.items() if (figure := draw(result))}

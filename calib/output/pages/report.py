@@ -14,9 +14,8 @@ from forward.support.wording import worded
 def render_page(result: Calibration) -> str:
     """The report as HTML: any doubts, the answer, the evidence, the repairs and the provenance."""
     settings = {"method": result.method, "heart": repr(result.patient.heart)} | result.provenance
-    figures = make_figures(result)
-    if result.pattern is not None:
-        figures.pop("training", None)  # the regression's, which does not bind a posterior
+    # The training beats are the regression's, and do not bind a posterior.
+    figures = make_figures(result, without=() if result.pattern is None else ("training",))
     return render(
         "report.html",
         answer=_answer(result),
