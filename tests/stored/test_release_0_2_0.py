@@ -1,0 +1,91 @@
+"""The files that release 0.2.0 stored open whole, and give the numbers that it gave."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+
+import calib
+from calib.output.vti import read_vti
+from tests.helpers.commands import records
+from tests.stored import derived_numbers
+from tests.stored.derived_numbers import FITTED, HERE, POSTERIOR, PREDICTION, SET
+
+NUMBERS = json.loads((HERE / "0.2.0/numbers.json").read_text("utf-8"))
+# By how much two sound delineators may differ on one beat. No release promises its own limits.
+MEASURED_MS = 8
+INDICES = ("lv_delay_ms", "lv_activation_ms", "biventricular_ms")
+
+
+def assert_holds(found, promised, within, place=""):
+    """Whatever was `promised` is `found`, to which a later release may add keys."""
+    if isinstance(promised, dict):
+        for key, value in promised.items():
+            assert_holds(found[key], value, within, f"{place}/{key}")
+    elif isinstance(promised, list):
+        assert len(found) == len(promised), place
+        for index, value in enumerate(promised):
+            assert_holds(found[index], value, within, f"{place}/{index}")
+    elif isinstance(promised, float):
+        assert found == pytest.approx(promised, rel=1e-5, abs=within), place
+    else:
+        assert found == promised, place
+
+
+@pytest.mark.parametrize(
+    ("part", "within"),
+    [
+        ("prior_set", 1e-6),
+        ("fitted_folder", 1e-6),
+        # Processors round the sums of single precision differently.
+        ("posterior", 2e-3),
+        # One count of the WFDB record, in mV.
+        pytest.param("exports", 1e-3, marks=pytest.mark.slow),
+        # A node may cross its threshold one step sooner or later, in ms.
+        pytest.param("replay", 0.2, marks=pytest.mark.slow),
+    ],
+)
+def test_the_files_give_the_releases_numbers(part, within):
+    assert_holds(getattr(derived_numbers, part)(), NUMBERS[part], within)
+
+
+@pytest.mark.slow
+def test_the_posterior_calibrates_as_it_did():
+    qrs_ms = json.loads((FITTED / "result.json").read_text("utf-8"))["measured"]["qrs_ms"]
+    # The beat is measured anew, and a diffusivity goes with the inverse square of its duration.
+    share = (1 + MEASURED_MS / qrs_ms) ** 2 - 1
+    assert derived_numbers.calibration() == pytest.approx(NUMBERS["calibration"], rel=share)
+
+
+@pytest.mark.slow
+def test_the_set_trains_a_posterior_of_its_own_prior(tmp_path):
+    calib.train(calib.read_training_set(SET), epochs=2).save(tmp_path / "model.nc")
+    model = calib.read_model(tmp_path / "model.nc")
+    assert model.prior == calib.read_model(POSTERIOR).prior != calib.Prior()
+    assert all(np.isfinite(each).all() and each.any() for each in model.dataset.values())
+
+
+@pytest.mark.slow
+def test_the_folder_predicts_the_stored_prediction_and_may_replace_it(tmp_path):
+    out = shutil.copytree(PREDICTION, tmp_path / "prediction")
+    (found,) = records("predict", "--from", FITTED, "--pacing", "biv", "--seed", 3, "--out", out)
+    promised = json.loads((PREDICTION / "prediction.json").read_text("utf-8"))
+    assert_holds(found["leads"], promised["leads"], 1e-3)
+    for now, then in ((found, promised), *((found[x], promised[x]) for x in ("unpaced", "change"))):
+        assert_holds(now, {name: then[name] for name in INDICES}, 0.2)
+        assert now["qrs_ms"]["value"] == pytest.approx(then["qrs_ms"]["value"], abs=MEASURED_MS)
+
+    heart = calib.read_calibrated(FITTED)[0].heart
+    new, old = (read_vti(heart, folder / "activation.vti") for folder in (out, PREDICTION))
+    assert set(old) <= set(new)
+    # The other maps are of the typical beat, whose choice rests on the measured durations.
+    for name in ("activation_mean_ms", "activation_sd_ms", "unpaced_mean_ms"):
+        np.testing.assert_allclose(new[name], old[name], atol=0.2)
+
+
+def test_the_predictions_beat_has_its_stored_axis():
+    promised = json.loads((PREDICTION / "prediction.json").read_text("utf-8"))
+    beat = calib.read_ecg(PREDICTION / "ecg.csv")
+    assert beat.lead.size == 12 and not beat.attrs["warnings"]
+    assert calib.measure(beat).axis_deg == pytest.approx(promised["axis_deg"], abs=10)
