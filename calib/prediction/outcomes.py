@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from calib.ecg.filters import spatial_velocity
 from calib.ecg.measurement import Measurement, measure
-from calib.ecg.waves.delineation import FINE_MS, OFFSET_SHARE, ONSET_SHARE, PEAK_MS
+from calib.ecg.waves.path_limits import path_limits
 from calib.training.prior.coarse import CoarsePatient
 from calib.training.prior.indices import INDICES, Indices
 from forward.tissue.action_potential import make_templates, template_tail_ms
@@ -39,17 +38,11 @@ class MapReader:
         return measure(make_ecg(signals, np.arange(signals.shape[1]) - _REST_MS))
 
     def _qrs_ms(self, times_ms: np.ndarray) -> float:
-        """How long the leads move faster than the thresholds of `measure`.
-
-        A lone complex with no noise needs none of that function's other rules, which cost more
-        than the beat itself.
-        """
+        """The duration that `measure` would give, from the wavefronts on the coarse nodes."""
         rises = np.zeros(
             (1, int(times_ms.max()) + 2 * _REST_MS, self._columns.shape[1]), np.float32
         )
         groups, weights = np.zeros(len(times_ms), int), np.ones(len(times_ms), np.float32)
         add_wavefronts(rises, self._columns, times_ms + np.float32(_REST_MS), groups, weights)
-        beat = FROM_INDEPENDENT @ rises[0].cumsum(axis=0).T
-        velocity = spatial_velocity(beat, FINE_MS) / spatial_velocity(beat, PEAK_MS).max()
-        resting = np.argmax(velocity > ONSET_SHARE) + np.argmax(velocity[::-1] > OFFSET_SHARE)
-        return float(len(velocity) - resting - 2 * FINE_MS)
+        onset, offset = path_limits(FROM_INDEPENDENT @ rises[0].T)
+        return float(offset - onset)

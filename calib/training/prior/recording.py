@@ -3,7 +3,9 @@
 import numpy as np
 from scipy import fft
 
+from calib.ecg.waves.path_limits import path_limits
 from calib.training.prior.features import STEP_MS, TIME_MS, Complexes
+from forward.torso.leads import FROM_INDEPENDENT
 
 # Gaussian widths that stand for the upstroke and a low-pass filter of 150 to 30 Hz together.
 _FILTER_MS = (1.0, 3.5)
@@ -15,13 +17,12 @@ _UNMODELLED, _ST_LEVEL, _NOISE = 0.16, 0.2, 0.04
 _UNMODELLED_MS, _DRIFT_MS = 5.0, 25.0
 # Each lead's own gain, as the standard deviation of its logarithm, and that of the limb leads'.
 _GAIN, _LIMB_GAIN = 0.1, 0.2
-# `calib.measure` puts the limits about where the slope passes these shares of its peak.
-_ONSET_SLOPE, _OFFSET_SLOPE = 0.05, 0.07
-# Its errors beside a device's, as standard deviations.
+# The errors of `calib.measure` in a recording's onset and offset, as standard deviations.
 _LIMIT_ERRORS_MS = (3.0, 6.0)
 # How often the chest leads are missing, or else each lead by itself.
 _NO_CHEST, _SOME_MISSING, _EACH_MISSING = 0.04, 0.14, 0.25
 
+_FROM_INDEPENDENT = FROM_INDEPENDENT.astype(np.float32)
 _HERTZ = fft.rfftfreq(len(TIME_MS), STEP_MS / 1000).astype(np.float32)
 _DISTANCE = np.abs(np.subtract.outer(*[np.array([-8.0, -4, 0, 1, 2, 3, 4, 5])] * 2))
 _NEIGHBOURING = np.linalg.cholesky(np.exp(-_DISTANCE / 2.5)).astype(np.float32)
@@ -38,8 +39,8 @@ def record(slopes: np.ndarray, present: np.ndarray, random: np.random.Generator)
         """Standard normal values (k, 8, ...) that are correlated between neighbouring leads."""
         return _NEIGHBOURING @ random.standard_normal((count, slopes.shape[1], *shape), np.float32)
 
+    limits = true_limits(slopes)
     slopes = _smoothed(slopes, _FILTER_MS[0] + up_to(_FILTER_MS[1] - _FILTER_MS[0]))
-    limits = _limits(_smoothed(slopes, 2.0))
     # A node's rise is spread about its sample, so half of it has come by then.
     signals = slopes.cumsum(axis=2) - slopes / 2
     onset, offset = limits.T[..., None, None]
@@ -62,6 +63,12 @@ def record(slopes: np.ndarray, present: np.ndarray, random: np.random.Generator)
     return Complexes(signals, limits, present)
 
 
+def true_limits(slopes: np.ndarray) -> np.ndarray:
+    """(k, 2) the onset and offset in `TIME_MS` that `calib.measure` gives without any noise."""
+    onset, offset = (path_limits(_FROM_INDEPENDENT @ slopes, STEP_MS) + TIME_MS[0] - STEP_MS / 2).T
+    return np.column_stack([onset, np.maximum(offset, onset + 10 * STEP_MS)])
+
+
 def draw_present(count: int, random: np.random.Generator) -> np.ndarray:
     """(count, 8) which of leads I, II and V1 to V6 each recording has. It has at least one."""
     chance = random.random((count, 1))
@@ -78,12 +85,3 @@ def _smoothed(signals: np.ndarray, width_ms: np.ndarray | float) -> np.ndarray:
 def _unit_noise(white: np.ndarray, width_ms: float) -> np.ndarray:
     """White noise smoothed over `width_ms`, and brought back to a deviation of 1."""
     return _smoothed(white, width_ms) * float(np.sqrt(2 * np.sqrt(np.pi) * width_ms / STEP_MS))
-
-
-def _limits(slopes: np.ndarray) -> np.ndarray:
-    """(k, 2) the first and the last time at which the leads move, in ms."""
-    speed = np.linalg.norm(slopes, axis=1)
-    speed /= speed.max(axis=1, keepdims=True) + 1e-12
-    first = TIME_MS[np.argmax(speed > _ONSET_SLOPE, axis=1)]
-    last = TIME_MS[::-1][np.argmax(speed[:, ::-1] > _OFFSET_SLOPE, axis=1)]
-    return np.column_stack([first, np.maximum(last, first + 10 * STEP_MS)])
