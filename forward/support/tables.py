@@ -1,6 +1,5 @@
 """Read tables of text or xlsx, as people, instruments and spreadsheets save them."""
 
-import codecs
 import csv
 import math
 import re
@@ -17,13 +16,20 @@ MAX_BYTES = 64 * 2**20
 # The longest line in a file that is larger than MAX_BYTES.
 MAX_STREAMED_LINE = 2**14
 
-# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+# Code pages agree on digits and ASCII names, so one stands for all and cannot change a number.
+_CODE_PAGE = "cp1252"
+_ENCODINGS = (
+    "ascii",
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    _CODE_PAGE,
 )
+_AS_LETTERS = bytes.maketrans(bytes(range(9, 128)), b"e" * 119)
+_PADDING = re.compile(rb"\0\0\0\0+")
 # The comma comes last because it may be the decimal mark beside any of the others.
 _DELIMITERS = "\t;|,"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
@@ -75,7 +81,7 @@ def stream_rows(path: str | Path, what: str) -> Iterator[list[str]]:
             yield " ".join(line.split()) + "\n" if delimiter == " " else line
 
     empty = True
-    with path.open(encoding=find_encoding(content), errors="replace") as text:
+    with path.open(encoding=_find_encoding(content), errors="replace") as text:
         if declared:
             text.readline()
         lines = tidy(iter(lambda: text.readline(longest + 1), ""))
@@ -113,33 +119,37 @@ def parse_number(cell: str) -> float | None:
 
 def decode_text(content: bytes) -> str | None:
     """The text in `content`, which may be the start of a file, or None if it is binary."""
-    text = content.decode(find_encoding(content), errors="replace")
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    return None if _CONTROL.search(text) else text
+    text = decode_leniently(content)
+    if text is None or _CONTROL.search(text := text.rstrip("\x00\x1a")):
+        return None
+    return text
 
 
-def find_encoding(content: bytes) -> str:
-    """The codec of the text that starts with `content`, from its mark or its bytes."""
-    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
-        return marked
-    head = content[:1024]
-    if head.count(0) > len(head) / 3:
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        content.decode("utf-8")
-    except UnicodeDecodeError as error:
-        # The start of a file may end inside a character.
-        if error.start < len(content) - 3 or len(content) < 1024:
-            # Code pages agree on digits and ASCII names, so a wrong one cannot change a number.
-            return "cp1252"
-    return "utf-8"
+def decode_leniently(content: bytes) -> str | None:
+    """The same, but control characters, which exports copy from typed fields, are left in."""
+    encoding = _find_encoding(content)
+    return content.decode(encoding, errors="replace").lstrip("\ufeff") if encoding else None
+
+
+def _find_encoding(content: bytes) -> str | None:
+    """The codec of the text that starts with `content`, or None if it is binary."""
+    import chardet
+
+    # The detector expects prose. It would take columns of numbers in UTF-16, or padded fields, for
+    # binary, and would trust an XML declaration that an editor has left behind.
+    unpadded = _PADDING.sub(lambda run: b" " * (len(run[0]) % 2), content)
+    prose = unpadded.translate(_AS_LETTERS)
+    found = chardet.detect(
+        prose, max_bytes=len(prose) + 1, include_encodings=_ENCODINGS, compat_names=False
+    )["encoding"]
+    return "utf-8" if found == "ascii" else found
 
 
 def is_code_page(path: Path) -> bool:
     """Whether a table's text is not Unicode, so that its letters had to be guessed."""
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)
-    return not is_workbook(head) and find_encoding(head) == "cp1252"
+    return not is_workbook(head) and _find_encoding(head) == _CODE_PAGE
 
 
 def _find_delimiter(text: str) -> str:

@@ -9,7 +9,7 @@ import numpy as np
 from pydicom import Dataset
 
 from calib.ecg.reading import read_ecg
-from forward.torso.leads import make_ecg
+from forward.torso.leads import LEADS, make_ecg
 from tests.helpers.synthetic_ecg import project
 
 NAME = "Jane Döe"
@@ -204,6 +204,45 @@ def schiller(leads, counts, microvolts):
         f"</patdata>\n<eventdata><event>{block('ECG_AVERAGES', counts[:, :30], 1000, findings)}"
         f"{block('ECG_RHYTHMS', counts, 500)}</event></eventdata></{root}>"
     ).encode()
+
+
+def mortara(leads, counts, microvolts, strip=True):
+    """The typical cycle has twice the strip's gain, and is short unless it is all there is."""
+
+    def described(signals, per_mv):
+        return (
+            f'BITS="16" FORMAT="SIGNED" UNITS_PER_MV="{per_mv:g}" DURATION="{signals.shape[1]}" '
+            'SAMPLE_FREQ="500" ENCODING="BASE64"'
+        )
+
+    def channels(tag, signals, description=""):
+        return "".join(
+            f'<{tag} NAME="{lead}" {description} DATA="{base64(signal)}"/>\n'
+            for lead, signal in zip(leads, signals, strict=True)
+        )
+
+    cycle = 2 * (counts[:, :30] if strip else counts)
+    rhythm = channels("CHANNEL", counts, f'OFFSET="0" {described(counts, 1e3 / microvolts)}')
+    return (
+        f'<?xml version="1.0" encoding="utf-8"?>\n<ECG><SUBJECT LAST_NAME="{NAME}"/>\n'
+        f'<TYPICAL_CYCLE QRS_DURATION="92" QRS_AXIS="-12" {described(cycle, 2e3 / microvolts)}>'
+        f"{channels('TYPICAL_CYCLE_CHANNEL', cycle)}</TYPICAL_CYCLE>{rhythm * strip}</ECG>"
+    ).encode()
+
+
+def ishne(leads, counts, microvolts, stated=None):
+    """`stated` is the header's count of samples, by default those of one lead."""
+    remark = f"Holter of {NAME}.".encode()
+    codes = dict(zip(LEADS, range(5, 17), strict=True))
+    sizes = np.round(1e3 * np.resize(microvolts, len(leads)))
+    header = bytearray(b"ISHNE1.0".ljust(522, b"\0"))
+    stated = np.shape(counts)[1] if stated is None else stated
+    struct.pack_into("<4ih40s", header, 10, len(remark), stated, 522, 522 + len(remark), 1, remark)
+    struct.pack_into("<h", header, 156, len(leads))
+    for place, values in ((158, [codes.get(lead, 1) for lead in leads]), (206, sizes)):
+        struct.pack_into("<12h", header, place, *map(int, values), *[-9] * (12 - len(leads)))
+    struct.pack_into("<h", header, 272, 500)
+    return bytes(header) + remark + np.transpose(counts).astype("<i2").tobytes()
 
 
 def bard(labels, millivolts, separator=","):

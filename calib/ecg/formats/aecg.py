@@ -12,7 +12,7 @@ from calib.ecg.channels.recording import Device, Recording, fullest
 from calib.ecg.channels.timing import Channel, line_up
 from calib.ecg.formats.xml_values import counts, number
 
-_MILLISECONDS = {"s": 1e3, "ms": 1.0, "us": 1e-3}
+_MILLISECONDS = {"min": 6e4, "s": 1e3, "ms": 1.0, "us": 1e-3, "µs": 1e-3, "ns": 1e-6}
 
 
 def read_aecg(path: Path, root: Element) -> Recording:

@@ -8,7 +8,7 @@ from pathlib import Path
 from calib.ecg.channels.labels import parse_unit
 from calib.ecg.channels.recording import MAX_CHANNELS, Recording, Window
 from calib.ecg.formats.contract import Head
-from calib.ecg.formats.sample_rows import first_number, read_sample_rows
+from calib.ecg.formats.sample_rows import first_number, hertz, read_sample_rows
 from forward.errors import InputError
 from forward.support.tables import stream_rows
 
@@ -27,7 +27,7 @@ def read_bard(path: Path, window: Window) -> Recording:
     """The window of the surface leads, among whatever catheters the export holds."""
     rows = stream_rows(path, "ECG")
     overall, *channels = _blocks(path, rows)
-    rates = (first_number(block.get("samplerate")) for block in (overall, *channels))
+    rates = (hertz(block.get("samplerate")) for block in (overall, *channels))
     return read_sample_rows(
         path,
         rows,
@@ -49,16 +49,13 @@ def _blocks(path: Path, rows: Iterator[list[str]]) -> list[dict[str, str]]:
             return blocks
         if key == "channel#":
             blocks.append({})
-        value = value.strip()
-        if key == "samplerate" and "khz" in value.lower():
-            value = str(1e3 * (first_number(value) or 0))
-        blocks[-1][key] = value
+        # A decimal comma has been taken for a separator, and is a space here.
+        value = value if key == "label" else re.sub(r"(?<=\d) (?=\d)", ".", value)
+        blocks[-1][key] = value.strip()
     raise InputError(f"{path} is a Bard export without its [Data]. Copy or export it again.")
 
 
 def _count_mv(full_range: str) -> float | None:
     """The size in mV of one count, from a range such as "5mv"; None for one of pressure."""
-    # A decimal comma has been taken for a separator, and is a space here.
-    full_range = re.sub(r"(?<=\d) (?=\d)", ".", full_range)
-    size, unit = first_number(full_range), parse_unit(full_range.lstrip("0123456789., "))
+    size, unit = first_number(full_range), parse_unit(full_range.lstrip("0123456789.,eE+- "))
     return size and unit and size * unit / _FULL_SCALE

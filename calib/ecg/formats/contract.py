@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from calib.ecg.channels.recording import Recording, Window
 from forward.errors import existing_file
-from forward.support.tables import decode_text
+from forward.support.tables import decode_leniently, decode_text
 
 # Room for the comments that may come before the root of an XML document.
 _HEAD_BYTES = 2**16
@@ -31,6 +31,11 @@ class Head:
     def text(self) -> str | None:
         """The file's first lines, whatever their encoding, or None if it is binary."""
         return decode_text(self.content[:_TEXT_BYTES])
+
+    @cached_property
+    def raw_text(self) -> str:
+        """All of `content` as text, with any control characters; empty if it is binary."""
+        return decode_leniently(self.content) or ""
 
 
 class Format(NamedTuple):

@@ -75,11 +75,13 @@ def _disclosure(block: Element) -> Recording | None:
 
 
 def _cardiosoft_lead(block: Element, label: str, samples: np.ndarray) -> Channel:
-    microvolts = number(block, "Resolution")
+    size, resolution = number(block, "Resolution"), block.find("Resolution")
+    # Such as "uVperLsb".
+    name = "" if resolution is None else re.split("(?i)per|/", resolution.get("units", ""))[0]
     return Channel(
         standard_name(parse_label(label)[0]),
         _with_gaps(samples),
-        microvolts and microvolts / 1e3,
+        size and size * (parse_unit(name) or 1e-3),
         number(block, "SampleRate"),
     )
 

@@ -11,6 +11,7 @@ from calib.ecg.channels.recording import Recording, Window, decoding, refuse_lar
 from calib.ecg.formats.contract import Head
 from calib.ecg.formats.variables import read_variables
 from forward.errors import InputError
+from forward.support.tables import decode_text
 
 MAX_OBJECTS = 10_000
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
@@ -18,6 +19,8 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _STARTS = (0, *(512 * 2**power for power in range(7)))
 # Longer text is no label, unit or list of them.
 _LONGEST_TEXT = 4096
+# How netCDF packs numbers and marks gaps: each attribute, with the value that changes nothing.
+_PACKING = {"scale_factor": 1.0, "add_offset": 0.0, "_FillValue": np.nan, "missing_value": np.nan}
 
 
 def is_hdf5(head: Head) -> bool:
@@ -75,6 +78,8 @@ def _contents(name: str, dataset: Any) -> Iterator[tuple[str, Any]]:
     elif dataset.dtype.names:
         for field in dataset.dtype.names:
             yield f"{name}/{field}", _Column(dataset, field)
+    elif dataset.dtype.kind in "iuf" and any(key in dataset.attrs for key in _PACKING):
+        yield name, _Unpacked(dataset)
     else:
         yield name, dataset
 
@@ -88,14 +93,13 @@ def _attributes(name: str, item: Any) -> Iterator[tuple[str, np.ndarray]]:
             continue
         if value.dtype.kind in "OS" and all(isinstance(x, str | bytes) for x in value.flat):
             value = _strings(value)
-        # The unit of packed numbers is that of what they unpack to.
-        if value.dtype.kind in "iufU" and not (key == "units" and "scale_factor" in item.attrs):
+        if value.dtype.kind in "iufU":
             yield f"{name}/{key}", value
 
 
 def _strings(values: Any) -> np.ndarray:
-    items = (x.decode(errors="replace") if isinstance(x, bytes) else x for x in np.ravel(values))
-    return np.array([item[:_LONGEST_TEXT] for item in items], str)
+    items = (item[:_LONGEST_TEXT] for item in np.ravel(values))
+    return np.array([decode_text(x) or "" if isinstance(x, bytes) else x for x in items], str)
 
 
 def _matlab_text(dataset: Any) -> str:
@@ -112,3 +116,19 @@ class _Column:
 
     def __getitem__(self, index: Any) -> np.ndarray:
         return self.cells[index]
+
+
+class _Unpacked:
+    """A dataset of packed numbers, which slices to the values that they stand for."""
+
+    def __init__(self, dataset: Any):
+        self.dataset, self.dtype = dataset, np.dtype(float)
+        self.shape, self.size = dataset.shape, dataset.size
+        self.scale, self.offset, *self.gaps = (
+            np.ravel(dataset.attrs.get(key, plain)) for key, plain in _PACKING.items()
+        )
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        packed = self.dataset[index]
+        values = packed * float(self.scale.item()) + float(self.offset.item())
+        return np.where(np.isin(packed, np.concatenate(self.gaps)), np.nan, values)

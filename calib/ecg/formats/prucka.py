@@ -9,9 +9,9 @@ from pathlib import Path
 from calib.ecg.channels.labels import parse_label
 from calib.ecg.channels.recording import Recording, Window
 from calib.ecg.formats.contract import Head
-from calib.ecg.formats.sample_rows import first_number, read_sample_rows
+from calib.ecg.formats.sample_rows import first_number, hertz, read_sample_rows
 from forward.errors import InputError
-from forward.support.tables import find_encoding, stream_rows
+from forward.support.tables import stream_rows
 
 _CHANNELS = re.compile(r"channel\W+number\W+channel\W+label", re.IGNORECASE)
 _SAMPLE_SUFFIXES = (".txt", ".csv", ".tsv")
@@ -44,11 +44,11 @@ def read_prucka(path: Path, window: Window) -> Recording:
     lines = (re.match(r"\W*\d+\b[\s,;|\"]*(.*)", line) for line in listing.splitlines())
     labels = [line[1].strip(' \t,;|"') for line in lines if line]
 
-    def stated(name: str) -> float | None:
+    def stated(name: str) -> str | None:
         found = re.search(rf"^\W*{name}[^\w\n]*(.*)", notes.replace("\r", "\n"), re.I | re.M)
-        return first_number(found[1]) if found else None
+        return found[1] if found else None
 
-    if stated(r"number\W+of\W+channels?") not in (None, len(labels)):
+    if first_number(stated(r"number\W+of\W+channels?")) not in (None, len(labels)):
         raise InputError(
             f"{description} does not list as many channels as it says. Copy or export it again."
         )
@@ -58,14 +58,14 @@ def read_prucka(path: Path, window: Window) -> Recording:
         window,
         labels=labels,
         unit_mv=[1.0] * len(labels),
-        rate_hz=stated(r"(?:data\W+)?sampl\w+\W+rate"),
-        length=stated(r"points\W+for\W+each\W+channel"),
+        rate_hz=hertz(stated(r"(?:data\W+)?sampl\w+\W+rate")),
+        length=first_number(stated(r"points\W+for\W+each\W+channel")),
     )
 
 
 def _text(head: Head) -> str:
     """The file's start as text. Fields of fixed width may be padded with NUL."""
-    return head.content.decode(find_encoding(head.content), errors="replace").replace("\0", "")
+    return head.raw_text.replace("\0", "")
 
 
 def _beside(path: Path, *suffixes: str) -> Path | None:

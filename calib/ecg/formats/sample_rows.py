@@ -64,8 +64,14 @@ def read_sample_rows(
 
 def first_number(text: str | None) -> float | None:
     """The number that starts a header's value, such as "977 points/second" or ".5mv"."""
-    found = re.match(r"\s*(\d*[.,]?\d+)", text or "")
+    found = re.match(r"\s*(\d*[.,]?\d+(?:[eE][-+]?\d+)?)", text or "")
     return parse_number(found[1]) if found else None
+
+
+def hertz(text: str | None) -> float | None:
+    """The rate in Hz that a header's value gives, such as "500Hz" or "2 kHz"."""
+    rate = first_number(text)
+    return rate and rate * (1e3 if "khz" in (text or "").lower() else 1)
 
 
 def _full_rows(path: Path, rows: Iterable[list[str]], width: int) -> Iterator[list[str]]:

@@ -10,7 +10,7 @@ from calib.ecg.channels.labels import parse_unit
 from calib.ecg.channels.recording import RATES_HZ, Device
 from forward.support.tables import parse_number
 
-_NUMBER = r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e-?\d+)?)"
+_NUMBER = r"(?<![\w.])(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
 _VOLT = r"(?<![a-z])([muµμn]?v|(?:milli|micro|nano)?volts?)\b"
 _RATE = (
     r"sampl\w*[\s_-]*(?:rate|freq\w*)|(?:rate|frequency) of sampling|(?:re)?sampled at"

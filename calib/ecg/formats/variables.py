@@ -13,7 +13,7 @@ from calib.ecg.channels.labels import parse_label, parse_unit, telling_names
 from calib.ecg.channels.recording import MAX_CHANNELS, RATES_HZ, Recording, Window
 from calib.ecg.formats.table_time import apply_time, is_time, rate_from_time
 from forward.errors import InputError
-from forward.support.tables import parse_number
+from forward.support.tables import decode_text, parse_number
 
 # Anything shorter describes the ECG, as a list of gains does, and is not part of it.
 _FEWEST_SAMPLES = 20
@@ -214,7 +214,7 @@ def _words(text: Any) -> list[str]:
     if text is None or text.dtype.kind not in "US" or text.size > 3 * MAX_CHANNELS:
         return []
     items = [
-        (item.decode("latin-1") if isinstance(item, bytes) else item).strip()
+        ((decode_text(item) or "") if isinstance(item, bytes) else item).strip()
         for item in np.ravel(text[()]).tolist()
     ]
     return re.split(r"\s*[,;]\s*", items[0].strip("[]")) if len(items) == 1 else items

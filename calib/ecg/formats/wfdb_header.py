@@ -28,6 +28,7 @@ _SIGNAL = re.compile(
 _SEGMENT = re.compile(r"(?P<file>\S+) (?P<frames>\d+)")
 # In the other uncompressed formats a sample takes two.
 _BYTES_A_SAMPLE = {"8": 1, "80": 1, "212": 1.5, "310": 4 / 3, "311": 4 / 3, "24": 3, "32": 4}
+_FLAC = ("508", "516", "524")
 _SUFFIXES = (".hea", ".HEA")
 
 
@@ -56,17 +57,27 @@ class Header:
         return self.frame_hz * max(int(each["repeats"] or 1) for each in leads or self.signals)
 
     def count_frames(self) -> int:
-        """The stated number of frames, or else as many as the first signal file holds."""
+        """The stated number of frames, or else as many as the signal files hold."""
         if self.frames:
             return self.frames
-        first = self.signals[0]
-        frame = sum(
-            _BYTES_A_SAMPLE.get(each["format"], 2) * int(each["repeats"] or 1)
-            for each in self.signals
-            if each["file"] == first["file"]
-        )
-        size = self.file(first["file"]).stat().st_size - int(first["skipped"] or 0)
-        return int(size / frame + 1e-6)
+        held = [self._frames_in(name) for name in {each["file"] for each in self.signals}]
+        # Packed formats may end with a spare sample or two.
+        if max(held) - min(held) > 2:
+            raise ValueError("a signal file is shorter than the others")
+        return min(held)
+
+    def _frames_in(self, name: str) -> int:
+        signals = [each for each in self.signals if each["file"] == name]
+        first, repeats = signals[0], [int(each["repeats"] or 1) for each in signals]
+        skipped = int(first["skipped"] or 0)
+        if first["format"] in _FLAC:
+            import soundfile
+
+            # Here each signal is a channel of the stream, and its offset counts samples.
+            with self.file(name).open("rb") as file:
+                return (soundfile.info(file).frames - skipped) // repeats[0]
+        frame = _BYTES_A_SAMPLE.get(first["format"], 2) * sum(repeats)
+        return int((self.file(name).stat().st_size - skipped) / frame + 1e-6)
 
     def file(self, name: str, suffixes: tuple[str, ...] = ("",)) -> Path:
         """The file that the header calls `name`: in its folder or below, and never elsewhere."""

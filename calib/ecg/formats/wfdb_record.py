@@ -132,6 +132,8 @@ def _plain_copy(header: Header, length: int) -> Iterator[str]:
     lines += [f"{plain[each['file']]} {each['details']}" for each in header.signals]
     # `wfdb` drops a micro sign.
     text = re.sub(r"/[^\x00-\x7f]+V", "/uV", "\n".join([*lines, ""]))
+    # Of a gain such as 1E3, it takes the 1 and calls the rest a unit.
+    text = re.sub(r"(?m)^(\S+ \S+ -?[\d.]+)E", r"\1e", text)
     with TemporaryDirectory() as folder:
         for name, link in plain.items():
             _link(header.file(name), Path(folder, link))

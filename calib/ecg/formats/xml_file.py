@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 from calib.ecg.channels.recording import Recording, Window, decoding, refuse_larger
 from calib.ecg.formats.contract import Format, Head
 from forward.errors import InputError
-from forward.support.tables import find_encoding
+from forward.support.tables import decode_leniently
 
 # A resting ECG takes under 1 MB and a few thousand tags; these bound the memory of the tree.
 MAX_XML_BYTES = 32 * 2**20
@@ -20,13 +20,15 @@ _UNESCAPED = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]|&#\w{1,8};|&(?![\w.-]{1,4
 _PROLOGUE = re.compile(r"<!--.*?(?:-->|$)|<[?!][^<>]*", re.DOTALL)
 
 
-def xml_format(name: str, root: str, read_root: Callable[[Path, Element], Recording]) -> Format:
+def xml_format(
+    name: str, root: str, read_root: Callable[[Path, Element], Recording | None]
+) -> Format:
     """The format of XML documents with this `root` element, which `read_root` is handed."""
 
     def matches(head: Head) -> bool:
-        return _root_name(head.content) == root
+        return _root_name(head.raw_text) == root
 
-    def read(path: Path, window: Window) -> Recording:
+    def read(path: Path, window: Window) -> Recording | None:
         refuse_larger(path, path.stat().st_size, MAX_XML_BYTES)
         with decoding(path, "XML"):
             return read_root(path, _parse(path))
@@ -34,18 +36,13 @@ def xml_format(name: str, root: str, read_root: Callable[[Path, Element], Record
     return Format(name, matches, read)
 
 
-def _root_name(head: bytes) -> str | None:
+def _root_name(head: str) -> str | None:
     """The name of the first element, without its namespace or Java package; None if not XML."""
-    text = _decode(head)
+    text = _UNESCAPED.sub(" ", head)
     if not text.lstrip().startswith("<"):
         return None
     tag = re.search(r"<([\w.:-]+)", _PROLOGUE.sub("", text))
     return re.split("[.:]", tag[1])[-1] if tag else None
-
-
-def _decode(content: bytes) -> str:
-    text = content.decode(find_encoding(content), errors="replace").lstrip("\ufeff")
-    return _UNESCAPED.sub(" ", text)
 
 
 def _parse(path: Path) -> Element:
@@ -53,7 +50,8 @@ def _parse(path: Path) -> Element:
     from defusedxml import DefusedXmlException, ElementTree
 
     # Editors re-encode a file and leave its declaration, so the bytes decide.
-    text = re.sub(r"^\s*<\?xml[^>]*>", "", _decode(path.read_bytes()))
+    text = _UNESCAPED.sub(" ", decode_leniently(path.read_bytes()) or "")
+    text = re.sub(r"^\s*<\?xml[^>]*>", "", text)
     if text.count("<") > MAX_TAGS:
         raise InputError(f"{path} has more than {MAX_TAGS:,} XML tags. Export one resting ECG.")
     try:

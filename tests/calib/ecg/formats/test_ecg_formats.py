@@ -28,6 +28,8 @@ from tests.helpers.ecg_files import (
     cardiosoft,
     dicom,
     disclosure,
+    ishne,
+    mortara,
     multiplex_group,
     muse,
     read,
@@ -77,6 +79,8 @@ VENDORS = {
     "cardiosoft median": cardiosoft(EIGHT, COUNTS, 2.5, strip=False),
     "cardiosoft disclosure": disclosure(EIGHT, COUNTS, 2.5),
     "schiller": schiller(EIGHT, COUNTS, 2.5),
+    "mortara": mortara(EIGHT, COUNTS, 2.5),
+    "mortara cycle": mortara(EIGHT, COUNTS, 2.5, strip=False),
     "sierra": sierra(EIGHT, COUNTS, 2.5),
     "aecg": aecg(EIGHT, COUNTS, 2.5),
     "scp": scp(EIGHT, COUNTS, 2.5),
@@ -84,6 +88,7 @@ VENDORS = {
 }
 FILES = VENDORS | {
     "edf": edf(),
+    "ishne": ishne(EIGHT, COUNTS, 2.5),
     "dicom": dicom(multiplex_group(EIGHT, MILLIVOLTS)),
     "bard": bard(EIGHT, MILLIVOLTS).encode(),
     "hdf5": saved(hdf5),
@@ -209,6 +214,7 @@ def test_scp_notices_a_changed_sample_but_not_an_edited_name(tmp_path):
         (b'<!DOCTYPE a [<!ENTITY b SYSTEM "other.txt">]><RestingECG>&b;</RestingECG>', "entities"),
         (b"<RestingECG>" + b"<a/>" * 500_001 + b"</RestingECG>", "500,000 XML tags"),
         (b"<RestingECG/>", "no waveform"),
+        (b"<ECG><Lead>1 2 3</Lead></ECG>", "WFDB.*DICOM.*CSV"),
         (b"<html><body>An ECG</body></html>", "WFDB.*DICOM.*CSV"),
         (b"%PDF-1.7\n1 0 obj\n", "WFDB.*DICOM.*CSV"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "WFDB.*DICOM.*CSV"),
@@ -223,7 +229,7 @@ def test_refusals_name_their_cause(tmp_path, content, message):
 
 
 @pytest.mark.parametrize(
-    "kind", ["muse", "schiller", "cardiosoft disclosure", "dicom", "scp", "mat"]
+    "kind", ["muse", "schiller", "mortara", "cardiosoft disclosure", "dicom", "scp", "mat"]
 )
 def test_a_file_past_its_limit_is_refused(tmp_path, kind):
     with (tmp_path / "huge").open("wb") as file:
@@ -233,7 +239,7 @@ def test_a_file_past_its_limit_is_refused(tmp_path, kind):
         read_ecg(tmp_path / "huge")
 
 
-@pytest.mark.parametrize("kind", ["wfdb", "edf", "npy", "hdf5"])
+@pytest.mark.parametrize("kind", ["wfdb", "edf", "ishne", "npy", "hdf5"])
 def test_a_long_recording_is_read_a_window_at_a_time(tmp_path, kind):
     seconds, path = 3600, tmp_path / "long"
     counts = np.tile(np.arange(500 * seconds) // 500, (2, 1)).astype("<i2")
@@ -242,6 +248,8 @@ def test_a_long_recording_is_read_a_window_at_a_time(tmp_path, kind):
         lines = (f"long.dat 16 1000/mV 16 0 0 0 0 {lead}\n" for lead in ("I", "II"))
         (tmp_path / "long.hea").write_text(f"long 2 500 {500 * seconds}\n{''.join(lines)}")
         assert wfdb.rdheader(str(path)).sig_len == counts.shape[1]
+    elif kind == "ishne":
+        path.write_bytes(ishne(["I", "II"], counts, 1))
     elif kind == "hdf5":
         with h5py.File(path, "w") as file:
             file["ecg"] = counts
@@ -271,7 +279,7 @@ def test_a_long_table_is_not_read_past_its_window(tmp_path):
     assert "window from 5 to 65 s" in ecg.attrs["warnings"][0]
 
 
-@pytest.mark.parametrize("kind", ["schiller", "cardiosoft disclosure"])
+@pytest.mark.parametrize("kind", ["schiller", "mortara", "cardiosoft disclosure"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_xml_reads_the_same_however_it_was_saved(tmp_path, kind, encoding):
     text = FILES[kind].decode().replace("?>", "?>" + f"<!-- <{NAME}> {' ' * 5000}-->")

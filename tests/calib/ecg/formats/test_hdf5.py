@@ -66,6 +66,19 @@ def test_an_ecg_that_xarray_saved_is_read_back(tmp_path):
     assert_same(read_ecg(tmp_path / "ecg.nc"), ecg, within_mv=0)
 
 
+def test_packed_leads_are_unpacked(tmp_path):
+    leads = ECG.drop_attrs().to_dataset("lead").copy(deep=True)
+    leads["V6"][5] = np.nan
+    packing = {
+        lead: {"dtype": "i2", "scale_factor": at / 1e4, "add_offset": at / 20, "_FillValue": -32768}
+        for at, lead in enumerate(LEADS, 1)
+    }
+    leads.assign_attrs(fs=500, units="mV").to_netcdf(
+        tmp_path / "ecg.nc", engine="h5netcdf", encoding=packing
+    )
+    assert_same(read_ecg(tmp_path / "ecg.nc"), leads.to_dataarray("lead"))
+
+
 def test_no_other_file_is_read(tmp_path):
     with h5py.File(tmp_path / "other.h5", "w") as file:
         file["ecg"] = ECG.values

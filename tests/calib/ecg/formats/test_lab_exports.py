@@ -45,6 +45,8 @@ pytestmark = pytest.mark.parametrize("kind", ["bard", "prucka"])
         (" ", "utf-8", with_decimal_commas),
         (", ", "utf-8", lambda text: f"Exported for Jane\n{text.upper()}End of export"),
         (";", "utf-8", lambda text: text.replace("\n", ";;\n")),
+        (",", "utf-8", lambda text: re.sub("500( points/second|Hz)", "0.5 kHz", text)),
+        (",", "utf-8", lambda text: re.sub("500(?= points|Hz)|(?<= )5(?=mv)", r"\g<0>0E-1", text)),
     ],
 )
 def test_the_leads_are_found_however_the_export_was_saved(

@@ -44,6 +44,44 @@ def test_every_sample_of_a_frame_is_read(tmp_path, repeats):
     assert_same(read_ecg(header), ECG)
 
 
+@pytest.mark.parametrize(("fmt", "repeats"), [("516", 1), ("524", 4), ("212", 1)])
+def test_a_packed_record_of_no_stated_length_is_read_whole(tmp_path, fmt, repeats):
+    # A FLAC stream has at most 8 channels, so these leads take two files.
+    wfdb.wrsamp(
+        "a",
+        fs=500 // repeats,
+        units=["mV"] * 12,
+        sig_name=list(LEADS),
+        e_d_signal=list(np.round(ECG.values * 1000).astype(int)),
+        samps_per_frame=[repeats] * 12,
+        fmt=[fmt] * 12,
+        adc_gain=[1000] * 12,
+        baseline=[0] * 12,
+        write_dir=str(tmp_path),
+    )
+    header = tmp_path / "a.hea"
+    first, *signals = header.read_text().splitlines()
+    header.write_text("\n".join([first.removesuffix(f" {len(TIME) // repeats}"), *signals]))
+    assert len(header.read_text().splitlines()[0].split()) == 3
+    assert_same(read_ecg(header), ECG)
+
+
+def test_a_short_signal_file_is_noticed_without_a_stated_length(tmp_path):
+    parts = (("a", ECG[:6, :900], 900), ("b", ECG[6:], len(TIME)))
+    headers = [write(tmp_path, name, by_lead(part), frames) for name, part, frames in parts]
+    signals = "".join(header.read_text().partition("\n")[2] for header in headers)
+    headers[0].write_text(f"a 12 500\n{signals}")
+    with pytest.raises(InputError, match="cut short"):
+        read_ecg(headers[0])
+
+
+@pytest.mark.parametrize("gain", ["1e3", "1.0E+03"])
+def test_a_gain_may_have_an_exponent(tmp_path, gain):
+    header = write(tmp_path, "a", by_lead(ECG), len(TIME))
+    header.write_text(header.read_text().replace("1000/mV", f"{gain}/mV"))
+    assert_same(read_ecg(header), ECG)
+
+
 def test_a_window_that_starts_inside_a_frame_keeps_its_times(tmp_path):
     header = write(tmp_path, "a", by_lead(ECG), 150, frame_hz=62.5)
     assert_same(read_ecg(header, start=0.01), ECG[:, 5:], "window from 0.01")
