@@ -33,7 +33,8 @@ _PADDING = re.compile(rb"\0\0\0\0+")
 # The comma comes last because it may be the decimal mark beside any of the others.
 _DELIMITERS = "\t;|,"
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
-_MINUS_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011", "----")
+# Typeset minus signs, and the full-width marks of East Asian keyboards.
+_PLAIN_SIGNS = str.maketrans("\u2212\u2013\u2010\u2011\uff0d\uff0b\uff0e", "-----+.")
 _HEAD_BYTES = 2**20
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 
@@ -110,7 +111,7 @@ def parse_number(cell: str) -> float | None:
     """The finite number in `cell`, or None. A comma is a decimal mark, never a grouping mark."""
     cell = cell.strip()
     if not cell.isascii():
-        cell = cell.translate(_MINUS_SIGNS)
+        cell = cell.translate(_PLAIN_SIGNS)
     if not _NUMBER.fullmatch(cell):
         return None
     number = float(cell.replace(",", "."))

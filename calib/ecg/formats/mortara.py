@@ -59,7 +59,7 @@ def _channel(path: Path, attributes: dict[str, str]) -> Channel:
     return Channel(
         standard_name(parse_label(attributes.get("NAME", "").strip())[0]),
         samples,
-        1 / per_mv if per_mv else None,
+        1 / per_mv if 1 <= per_mv < np.inf else None,
         rate or None,
         stated("OFFSET") / 1e3,
     )

@@ -73,8 +73,11 @@ class Header:
         if first["format"] in _FLAC:
             import soundfile
 
-            # Here each signal is a channel of the stream, and its offset counts samples.
             with self.file(name).open("rb") as file:
+                # Anything else would go to other decoders, which print their complaints.
+                if not file.peek().startswith(b"fLaC"):
+                    raise ValueError("not FLAC")
+                # Each signal is a channel of the stream, and its offset counts samples.
                 return (soundfile.info(file).frames - skipped) // repeats[0]
         frame = _BYTES_A_SAMPLE.get(first["format"], 2) * sum(repeats)
         return int((self.file(name).stat().st_size - skipped) / frame + 1e-6)

@@ -5,7 +5,14 @@ from forward.support.tables import decode_leniently, decode_text, parse_number, 
 
 @pytest.mark.parametrize(
     ("cell", "number"),
-    [("1,5", 1.5), ("\u22122.5e-1", -0.25), (" +3 ", 3), ("nan", None), ("1,234.5", None)],
+    [
+        ("1,5", 1.5),
+        ("\u22122.5e-1", -0.25),
+        (" +3 ", 3),
+        ("－１．５", -1.5),
+        ("nan", None),
+        ("1,234.5", None),
+    ],
 )
 def test_parse_number(cell, number):
     assert parse_number(cell) == number
