@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 from rich.console import Console
@@ -133,9 +134,8 @@ def for_each_file(
                 record, summary = work(path)
         except DiskFullError:
             raise
-        except (InputError, MemoryError) as error:
-            failed = True
-            message = str(error) if isinstance(error, InputError) else f"{path}: {OUT_OF_MEMORY}"
+        except Exception as error:
+            failed, message = True, _explained(error, path)
             tell(f"error: {message}")
             if as_json:
                 emit({"file": str(path), "error": worded(message)}, "", as_json)
@@ -143,6 +143,21 @@ def for_each_file(
             emit({"file": str(path)} | record, f"{path}: {summary}", as_json)
     if failed:
         raise Exit(2)
+
+
+def _explained(error: Exception, path: Path) -> str:
+    """Why the work on `path` failed, in one line."""
+    if isinstance(error, InputError):
+        return str(error)
+    if is_out_of_memory(error):
+        return f"{path}: {OUT_OF_MEMORY}"
+    # The error's own text may quote the file, and so name the patient.
+    frames = [(frame.f_globals.get("__name__", ""), n) for frame, n in walk_tb(error.__traceback__)]
+    module, line = [each for each in frames if each[0].startswith(("calib.", "forward."))][-1]
+    return (
+        f"{path} could not be used, for a reason that was not foreseen ({type(error).__name__} in "
+        f"{module}, line {line}). Check the file or save it again, and report this message."
+    )
 
 
 @contextmanager

@@ -97,6 +97,20 @@ def test_standard_output_on_a_full_disk():
     assert done.stderr.startswith("error: Standard output") and done.stderr.count("\n") == 1
 
 
+@pytest.mark.parametrize(
+    ("command", "reader"),
+    [("anatomy", "forward.preparation.read_heart"), ("measure", "calib.read_ecg")],
+)
+def test_an_unforeseen_error_ends_no_batch_and_quotes_nothing(command, reader, monkeypatch):
+    def fail(path, *arguments, **keywords):
+        raise KeyError("Jane Doe")
+
+    monkeypatch.setattr(reader, fail)
+    lines = records(command, "first", "second", exit_code=2)
+    assert [line["file"] for line in lines] == ["first", "second"]
+    assert all("KeyError in " in line["error"] and "Doe" not in line["error"] for line in lines)
+
+
 def exhaust_memory(*arguments, **keywords):
     raise MemoryError
 
