@@ -24,6 +24,7 @@ def prepare_patient(
     heart: str | Path | None = None,
     *,
     labels: Mapping[str, int | Sequence[int]] | None = None,
+    voxel_size_mm: float | Sequence[float] | None = None,
     mirrored: bool | None = None,
     pose: str | None = None,
     scar: str | float | None = None,
@@ -56,7 +57,7 @@ def prepare_patient(
 
     reading: dict[str, Any] = {
         name: settings[name]
-        for name in ("labels", "mirrored", "pose", "scar", "fibres")
+        for name in ("labels", "voxel_size_mm", "mirrored", "pose", "scar", "fibres")
         if settings[name] is not None
     }
     if heart is None and reading:

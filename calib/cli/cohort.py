@@ -14,7 +14,10 @@ from calib.cli.predict import Fusion, PacingName
 def run(
     table: Annotated[
         Path,
-        Argument(metavar="TABLE", help="Columns id,ecg,heart; also electrodes,qrs,axis,beat_at."),
+        Argument(
+            metavar="TABLE",
+            help="Columns id,ecg,heart; also electrodes,qrs,axis,beat_at,voxel_size.",
+        ),
     ],
     out: Annotated[Path, Option(metavar="DIR", help="Gets a folder for each patient.")],
     method: options.Method = "auto",

@@ -18,6 +18,7 @@ _ARGUMENTS = {
     "--qrs": "qrs_ms",
     "--spacing": "spacing_mm",
     "--torso-spacing": "torso_spacing_mm",
+    "--voxel-size": "voxel_size_mm",
 }
 """The flags whose argument in Python has another name."""
 

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _AS_TOML = {
     "mirrored=True": "mirrored = true in the recipe",
     "mirrored=False": "mirrored = false in the recipe",
+    "voxel_size_mm=(1.4, 1.4, 10)": "voxel_size_mm = [1.4, 1.4, 10] in the recipe",
 }
 
 

@@ -61,6 +61,10 @@ class PatientOptions:
         list[str] | None,
         _flag("lv=3,myo=2,rv=1", "Also rv_wall and scar. Default: worked out from the shapes."),
     ] = None
+    voxel_size: Annotated[
+        str | None,
+        _flag("MM[,MM,MM]", "Of a bare array, or of an image that lost it. Default: the header's."),
+    ] = None
     mirrored: Annotated[
         bool | None,
         _flag(None, "Whether the file shows the heart's mirror image. Default: judged by shape."),
@@ -100,11 +104,15 @@ class PatientOptions:
     @property
     def arguments(self) -> dict[str, Any]:
         """The flags that were given, as keywords for `prepare_patient`."""
-        values = vars(self) | {
+        from forward.anatomy.labels.voxel_size import parse_voxel_size
+
+        values: dict[str, Any] = vars(self) | {
             "labels": self.labels and _parse_labels(",".join(self.labels)),
             "torso_labels": self.torso_labels and _parse_torso_labels(",".join(self.torso_labels)),
             "electrode_order": self.electrode_order and self.electrode_order.split(","),
         }
+        if values.pop("voxel_size") is not None:
+            values["voxel_size_mm"] = parse_voxel_size(str(self.voxel_size))
         values["spacing_mm"] = values.pop("spacing")
         values["torso_spacing_mm"] = values.pop("torso_spacing")
         return {name: value for name, value in values.items() if value is not None}

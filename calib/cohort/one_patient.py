@@ -117,7 +117,10 @@ class _Anatomy:
 
     def __init__(self, row: CohortRow, settings: CohortSettings) -> None:
         own: dict[str, Any] = {"heart": row.heart, "electrodes": row.electrodes}
-        self.arguments = settings.patient | own
+        options = dict(settings.patient)
+        if row.voxel_size_mm is not None:
+            options["voxel_size_mm"] = row.voxel_size_mm
+        self.arguments = options | own
         files = [] if row.heart is None else heart_files(row.heart)
         files += [] if row.electrodes is None else [row.electrodes]
         files += (
@@ -125,7 +128,7 @@ class _Anatomy:
         )
         given = [name for name, path in own.items() if path is not None]
         try:
-            self.key = digest(repr([given, sorted(settings.patient.items())]), files)
+            self.key = digest(repr([given, sorted(options.items())]), files)
         except OSError:
             # The readers know what to say about a file that cannot be opened.
             prepare_patient(**self.arguments)

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from forward.anatomy.labels.voxel_size import parse_voxel_size
 from forward.errors import InputError
 from forward.support.tables import heading_key, is_code_page, parse_number, read_rows
 
@@ -15,6 +16,7 @@ _PATHS = ("ecg", "heart", "electrodes")
 _NUMBERS = ("qrs", "axis", "beat_at")
 _HEADINGS = {name: name for name in ("id", *_PATHS, "qrs", "axis")}
 _HEADINGS |= {"qrsms": "qrs", "axisdeg": "axis", "beatat": "beat_at", "beatats": "beat_at"}
+_HEADINGS |= {"voxelsize": "voxel_size", "voxelsizemm": "voxel_size"}
 # For each optional file: what else its column may be called, and what stands in for it.
 _DEFAULTS = {
     "heart": ("heart|anatom|seg|mesh|label|mask", "the built-in heart"),
@@ -45,6 +47,7 @@ class CohortRow:
     beat_at: float | None = None
     problem: str | None = None
     warnings: tuple[str, ...] = ()
+    voxel_size_mm: tuple[float, ...] | None = None
 
     @property
     def folder(self) -> str:
@@ -54,7 +57,7 @@ class CohortRow:
 
 
 def read_cohort(path: str | Path) -> list[CohortRow]:
-    """Read the columns `id,ecg,heart,electrodes,qrs,axis,beat_at`. Paths start at the table."""
+    """Read `id,ecg,heart,electrodes,qrs,axis,beat_at,voxel_size`. Paths start at the table."""
     path, lines = Path(path), read_rows(path, "cohort table", ["id"])
     headings = [[_HEADINGS.get(heading_key(cell)) for cell in line] for line in lines[:100]]
     top = next(
@@ -122,6 +125,8 @@ def _parse(cells: dict[str, str], folder: Path) -> CohortRow:
     row = CohortRow(
         cells["id"], ecg, heart, electrodes, numbers.get("qrs"), numbers.get("axis"), beat_at
     )
+    if "voxel_size" in cells:
+        row = replace(row, voxel_size_mm=parse_voxel_size(cells["voxel_size"]))
     return replace(row, warnings=(_UNUSED,)) if ecg and numbers else row
 
 

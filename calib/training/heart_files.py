@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from forward.anatomy.labels.voxel_size import checked_voxel_size
 from forward.anatomy.reading import heart_files
 from forward.errors import InputError, existing_file
 
@@ -22,6 +23,7 @@ class HeartFile:
     mirrored: bool | None = None
     electrodes: str | None = None
     torso: str | None = None
+    voxel_size_mm: float | list[float] | None = None
 
     def __post_init__(self) -> None:
         for name, path in self.paths.items():
@@ -33,6 +35,9 @@ class HeartFile:
         labels = {} if self.labels is None else self.labels
         if not isinstance(labels, dict) or not all(map(_is_label, labels.values())):
             raise InputError(f"labels is {labels!r}. Write it like {{lv = 3, myo = 2, rv = 1}}.")
+        if self.voxel_size_mm is not None:
+            lengths = checked_voxel_size(self.voxel_size_mm).tolist()
+            object.__setattr__(self, "voxel_size_mm", lengths)
 
     @property
     def paths(self) -> dict[str, str]:

@@ -1,5 +1,6 @@
 """Give the ACDC hearts and generated ones each fault of a label map, and count those read right.
 
+The forms that pipelines leave were tuned on the hearts that the default `--every` skips.
 The generated maps come from an inner kernel, `Shape`.
 """
 
@@ -14,7 +15,9 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import forward
+from experiments.anatomy import pipeline_forms as forms
 from forward.anatomy.cohort import draw_shape
+from forward.anatomy.segmentation import Segmentation
 
 RV, MYO, LV = 1, 2, 3
 FLIP = np.diag([-1.0, -1.0, 1.0, 1.0])
@@ -37,6 +40,14 @@ def acdc(path):
     labels = np.asarray(image.dataobj).astype(np.uint8)
     (box,) = ndimage.find_objects(np.minimum(labels, 1))
     return np.pad(labels[box], [(12, 12), (12, 12), (7, 1)]), FLIP @ image.affine
+
+
+def whole(path):
+    """A map with both walls, on voxels of about 1.5 to 2 mm and with room round it."""
+    image = nibabel.load(path)
+    labelled = Segmentation(np.asarray(image.dataobj).astype(np.uint8), FLIP @ image.affine)
+    labelled = labelled.cropped().thinned(2.0).padded(16)
+    return labelled.labels, labelled.affine
 
 
 class Trial:
@@ -129,28 +140,84 @@ class Trial:
             yield "LV alone", lambda: abs(self.read(left).cavities_ml[0] / lv_ml - 1)
             yield "LV alone, two lesions", lambda: self.scar_error(self.with_lesions(left))
 
+    def form_error(self, labels, /, change=None, **options):
+        """The largest relative error in the cavities, all the muscle, and scar as a share of it."""
+        heart, control = self.read(labels, change, **options), self.control
+        found, true = ([each.myocardium_ml, *each.cavities_ml] for each in (heart, control))
+        scar = 0 if heart.diffusivity_scale is None else np.mean(heart.diffusivity_scale < 1)
+        return max(np.abs(np.divide(found, true) - 1).max(), scar)
 
-def count_faults(data, step, folder):
-    hearts = [(path.name, acdc, path) for path in sorted(data.glob("hearts/acdc/*.gz"))]
-    hearts += [(f"seed {seed}", generated, seed) for seed in range(12)]
-    errors, flips, misses = defaultdict(list), [], []
-    for number, (name, make, source) in list(enumerate(hearts))[::step]:
+    def linear_error(self, factors):
+        numbered = forms.shuffled(self.labels, self.random)[self.labels]
+        labels, affine = forms.resized(numbered, self.affine, factors)
+        return self.form_error(labels, affine @ np.linalg.inv(self.affine))
+
+    def pipeline_results(self):
+        """`results` for what pipelines add and do, in a random numbering."""
+        labels, places, voxel_mm, random = self.labels, self.places, self.voxel_mm, self.random
+        chambers, below = forms.with_atria(labels, places), forms.below_the_base(labels, places)
+        named = {"lv": LV, "myo": MYO, "rv": RV} | ({"rv_wall": 4} if (labels == 4).any() else {})
+
+        def shuffled_error(values, first=1):
+            return self.form_error(forms.shuffled(values, random, first)[values])
+
+        def wrapped(values, where=True):
+            return forms.wrapped(values, random.uniform(3, 12), voxel_mm, where)
+
+        yield "sac", lambda: shuffled_error(wrapped(chambers))
+        yield "sac, labels named", lambda: self.form_error(wrapped(chambers), labels=named)
+        yield "fat", lambda: shuffled_error(wrapped(labels, below))
+        patches = below & forms.in_patches(places, random)
+        yield "fat in patches", lambda: shuffled_error(wrapped(labels, patches))
+        yield "body and organs", lambda: shuffled_error(forms.in_a_body(chambers, places))
+        yield "any background", lambda: shuffled_error(labels, first=0)
+        factor = random.uniform(0.6, 2.5)
+        yield "linear, in plane", lambda: self.linear_error([factor, factor, 1])
+        yield "linear, to cubes", lambda: self.linear_error(voxel_mm / random.uniform(1, 2))
+
+
+def count_forms(hearts, folder):
+    errors = defaultdict(list)
+    for number, (name, make, source) in hearts:
         trial = Trial(*make(source), folder / "heart.nii", np.random.default_rng(number))
-        for fault, run in trial.results():
-            try:
-                errors[fault].append(run())
-            except forward.InputError as error:
-                errors[fault].append(np.nan)
-                print(f"{name}, {fault}: {error}", flush=True)
-            if errors[fault][-1] > 0.08:
-                print(f"{name}, {fault}: off by {errors[fault][-1]:.0%}", flush=True)
-        flips.append(trial.flipped_level())
-        misses += [] if trial.has_rv_wall else [trial.rv_miss_deg()]
+        add_errors(errors, name, trial.pipeline_results())
+    print_errors(errors)
+
+
+def add_errors(errors, name, results):
+    for fault, run in results:
+        try:
+            errors[fault].append(run())
+        except forward.InputError as error:
+            errors[fault].append(np.nan)
+            print(f"{name}, {fault}: {error}", flush=True)
+        if errors[fault][-1] > 0.08:
+            print(f"{name}, {fault}: off by {errors[fault][-1]:.0%}", flush=True)
+
+
+def print_errors(errors):
     for fault, values in errors.items():
         print(
             f"{fault:24} {np.sum(np.less(values, 0.08))} of {len(values)} within 8 %, "
             f"{np.isnan(values).sum()} refused, median {np.nanmedian(values):.1%}"
         )
+
+
+def list_hearts(data):
+    """Each heart's number, with its name, the function that makes it and that one's argument."""
+    hearts = [(path.name, acdc, path) for path in sorted(data.glob("hearts/acdc/*.gz"))]
+    hearts += [(f"seed {seed}", generated, seed) for seed in range(12)]
+    return list(enumerate(hearts))
+
+
+def count_faults(hearts, folder):
+    errors, flips, misses = defaultdict(list), [], []
+    for number, (name, make, source) in hearts:
+        trial = Trial(*make(source), folder / "heart.nii", np.random.default_rng(number))
+        add_errors(errors, name, trial.results())
+        flips.append(trial.flipped_level())
+        misses += [] if trial.has_rv_wall else [trial.rv_miss_deg()]
+    print_errors(errors)
     print(f"A made-up RV is off by {np.median(misses):.0f}°, and at most {max(misses):.0f}°")
     upright, flipped = np.sum(flips, axis=0)
     print(f"Of {len(flips)} level hearts, a flip is named in {flipped} flipped, {upright} upright")
@@ -160,9 +227,15 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with hearts/")
     parser.add_argument("--every", type=int, default=2, help="use every n-th heart")
+    parser.add_argument("--only", choices=["faults", "forms"], help="make just this table")
     given = parser.parse_args()
+    hearts = list_hearts(given.data)
+    dog = len(hearts), ("dog", whole, given.data / "cases/dogs/CRT007_heart.nii.gz")
     with tempfile.TemporaryDirectory() as scratch:
-        count_faults(given.data, given.every, Path(scratch))
+        if given.only != "faults":
+            count_forms([*hearts, dog][:: given.every], Path(scratch))
+        if given.only != "forms":
+            count_faults(hearts[:: given.every], Path(scratch))
 
 
 if __name__ == "__main__":

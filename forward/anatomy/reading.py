@@ -1,6 +1,6 @@
 """From a file to a `Heart`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -18,12 +18,18 @@ from forward.anatomy.formats.mask_folder import is_mask_folder, mask_files, read
 from forward.anatomy.formats.mesh_file import is_mesh_file, mesh_files
 from forward.anatomy.formats.raw_image import RawImage
 from forward.anatomy.heart import Heart, ImageGrid
-from forward.anatomy.labels.label_map import to_label_map
+from forward.anatomy.labels.films import standardise_mended
+from forward.anatomy.labels.label_map import to_heart_labels
 from forward.anatomy.labels.long_axis import rough_long_axis
-from forward.anatomy.labels.named_roles import Labels, listed_roles, roles_text
+from forward.anatomy.labels.named_roles import Labels, listed_roles, roles_by_name, roles_text
 from forward.anatomy.labels.size import TOO_SMALL_UNLESS_CM, check_centimetres, relative_size
 from forward.anatomy.labels.slices import check_coverage, find_shifts, interpolate_slices
-from forward.anatomy.labels.standard import standardise
+from forward.anatomy.labels.voxel_size import (
+    check_adult,
+    check_extent,
+    checked_voxel_size,
+    with_voxel_size,
+)
 from forward.anatomy.meshes.pieces import piece_files, read_pieces, segment_meshes
 from forward.anatomy.meshes.solids import Fibres
 from forward.anatomy.segmentation import MYO, RV, SCAR, WALLS, Segmentation
@@ -43,6 +49,7 @@ def read_heart(
     path: str | Path,
     *,
     labels: Labels | None = None,
+    voxel_size_mm: float | Sequence[float] | None = None,
     spacing_mm: float = SPACING_MM,
     mirrored: bool | None = None,
     pose: str = "auto",
@@ -57,6 +64,8 @@ def read_heart(
         labels: The values of `myo`, of the cavities `lv` and `rv` if they have any, and
             optionally of `rv_wall` and `scar`. A role may have a list of values.
             By default they are worked out from the shapes.
+        voxel_size_mm: Of a bare array, or in place of an image's own: one length, or three in
+            the order of the array's axes.
         spacing_mm: The grid's spacing. A child's heart gets a finer one if it needs it.
         mirrored: Whether the file shows the heart's mirror image. By default a heart in a
             plausible scanner pose is not mirrored, and any other is judged by its RV's shape.
@@ -68,12 +77,15 @@ def read_heart(
     _check_choices(pose, fibres, mirrored)
     with _about(f"{path}:"):
         roles = listed_roles(labels or {})
+        voxel_mm = None if voxel_size_mm is None else checked_voxel_size(voxel_size_mm)
     warnings: list[str] = []
     source = supplied = None
     if _is_mesh(path):
+        if voxel_mm is not None:
+            warnings.append("A mesh has no voxels, so `voxel_size_mm` did nothing.")
         image, supplied = _segment_mesh(path, roles, warnings)
     else:
-        image, source = _segment_image(path, roles, warnings)
+        image, source = _segment_image(path, roles, voxel_mm, warnings)
 
     with _about(f"{path}:"):
         size = relative_size(image)
@@ -136,21 +148,28 @@ def _segment_mesh(
 
 
 def _segment_image(
-    path: Path, roles: dict[str, list[int]], warnings: list[str]
+    path: Path, roles: dict[str, list[int]], voxel_mm: np.ndarray | None, warnings: list[str]
 ) -> tuple[Segmentation, _Source]:
     """The standardised label map of the image or the folder of masks at `path`."""
     if path.is_dir():
         raw, roles = read_masks(path, roles, warnings)
     else:
         raw = read_image(path, warnings)
+    with _about(f"{path}:"):
+        raw = with_voxel_size(raw, voxel_mm, warnings)
     with _about(str(path)):
-        image, affine = to_label_map(raw, roles, warnings)
+        image, affine, roles = to_heart_labels(raw, roles, warnings)
+    roles = roles_by_name(raw.structures, image.values, roles, warnings)
     in_cm = np.allclose(affine[:3], 10 * raw.affine[:3])
     with _about(f"{path}:"):
+        if voxel_mm is None:
+            check_extent(raw, image, affine)
         with _about(TOO_SMALL_UNLESS_CM) if in_cm else nullcontext():
-            image = standardise(image, roles, warnings)
+            image = standardise_mended(image, roles, warnings)
         if in_cm:
             check_centimetres(image, raw.states_unit, warnings)
+        if voxel_mm is None:
+            check_adult(raw, image, warnings)
     return image, _Source(raw, affine)
 
 

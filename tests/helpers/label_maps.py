@@ -76,3 +76,59 @@ def short_axis_stack(shifts_mm=None, mirrored=False):
         points[..., :2] += shifts_mm
     labels = label_points(points, ACDC_NUMBERS)
     return labels[:, ::-1] if mirrored else labels, np.diag([1.5, 1.5, 10, 1])
+
+
+def save_dicom_seg(path, masks, affine, names, kind="BINARY", codes=()):
+    """A DICOM Segmentation of (X, Y, Z) `masks`, its frames shuffled and the empty ones left out.
+
+    A FRACTIONAL one has shares from 0 to 1. `codes` are the meanings of the segments' types.
+    """
+    from pydicom import Dataset, FileMetaDataset, uid
+
+    def item(**fields):
+        dataset = Dataset()
+        dataset.update(fields)
+        return [dataset]
+
+    def decimals(values):
+        return [f"{value:.6f}" for value in np.ravel(values)]
+
+    size = np.linalg.norm(affine[:3, :3], axis=0)
+    layers = list(enumerate(masks, start=1))
+    if kind == "LABELMAP":
+        layers = [(0, sum(number * mask for number, mask in layers))]
+    frames = [(n, z, m[..., z].T) for n, m in layers for z in np.flatnonzero(m.any(axis=(0, 1)))]
+    frames = [frames[at] for at in np.random.default_rng(0).permutation(len(frames))]
+    pixels, bits = np.array([frame for *_, frame in frames]), 1 if kind == "BINARY" else 8
+    if kind == "BINARY":
+        pixels = np.packbits(pixels.astype(bool), bitorder="little")
+    (dataset,) = item(
+        SOPClassUID=uid.SegmentationStorage, SOPInstanceUID=uid.generate_uid(), Modality="SEG",
+        PatientName="Doe^Jane", PatientID="MRN4711", SegmentationType=kind,
+        MaximumFractionalValue=200, Rows=masks[0].shape[1], Columns=masks[0].shape[0],
+        NumberOfFrames=len(frames), SamplesPerPixel=1, PhotometricInterpretation="MONOCHROME2",
+        BitsAllocated=bits, BitsStored=bits, HighBit=bits - 1, PixelRepresentation=0,
+        PixelData=(pixels * (200 if kind == "FRACTIONAL" else 1)).astype(np.uint8).tobytes(),
+    )  # fmt: skip
+    dataset.SegmentSequence = [
+        item(SegmentNumber=n, SegmentLabel=name)[0] for n, name in enumerate(names, start=1)
+    ]
+    for segment, meaning in zip(dataset.SegmentSequence, codes, strict=False):
+        segment.SegmentedPropertyTypeCodeSequence = item(CodeMeaning=meaning)
+    dataset.SharedFunctionalGroupsSequence = item(
+        PixelMeasuresSequence=item(PixelSpacing=decimals(size[[1, 0]]), SliceThickness=1),
+        PlaneOrientationSequence=item(
+            ImageOrientationPatient=decimals((affine[:3, :3] / size).T[:2])
+        ),
+    )
+    dataset.PerFrameFunctionalGroupsSequence = [
+        item(
+            PlanePositionSequence=item(ImagePositionPatient=decimals(affine[:3] @ [0, 0, z, 1])),
+            SegmentIdentificationSequence=item(ReferencedSegmentNumber=number) if number else [],
+        )[0]
+        for number, z, _ in frames
+    ]
+    dataset.file_meta = FileMetaDataset()
+    dataset.file_meta.TransferSyntaxUID = uid.ExplicitVRLittleEndian
+    dataset.save_as(path, enforce_file_format=True)
+    return path

@@ -4,37 +4,19 @@ A mask's label is its place in the order of the names, from 1. Warnings are stor
 so they give that number and a structure's name, but never a file's, which may be a patient's.
 """
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from forward.anatomy.formats.image_file import image_files, is_image_file, read_image
+from forward.anatomy.formats.image_file import image_files, is_mask_file, read_image
 from forward.anatomy.formats.mesh_file import is_mesh_file
 from forward.anatomy.formats.raw_image import RawImage
+from forward.anatomy.formats.structure_names import ROLES, STRUCTURES, named_structure
 from forward.errors import InputError
 
 MAX_MASKS = 32
 """The most that are read. Any number may lie beside those that are known by their names."""
-
-_LEFT = r"(?=.*\b(lv|left ventric\w*|ventric\w* (left|l))\b)"
-_RIGHT = r"(?=.*\b(rv|right ventric\w*|ventric\w* (right|r))\b)"
-_WALL = r".*\b(myo|myocard\w*|wall|epi|epicard\w*)\b"
-# The first that matches the words of a name. Those that are no role border on the ventricles.
-_STRUCTURES = {
-    "left atrium": r".*\b(la|left atri\w*|atri\w* (left|l))\b",
-    "right atrium": r".*\b(ra|right atri\w*|atri\w* (right|r))\b",
-    "aorta": r".*\b(ao|aorta)\b",
-    "pulmonary artery": r".*\b(pa|pulmonary (artery|trunk))\b",
-    "scar": r".*\b(scar|infarct\w*|fibrosis|mvo|no reflow|border zone|gr[ae]y zone)\b",
-    "papillary muscles": r".*\b(papillar\w*|trabecul\w*)\b",
-    "rv_wall": _RIGHT + _WALL,
-    "myo": rf"{_LEFT}{_WALL}|.*\b(myo|myocard\w*|lvm)\b",
-    "rv": _RIGHT,
-    "lv": _LEFT,
-}
-_ROLES = ("lv", "myo", "rv", "rv_wall", "scar")
 
 
 def is_mask_folder(path: Path) -> bool:
@@ -43,7 +25,7 @@ def is_mask_folder(path: Path) -> bool:
         files = _visible(path)
     except OSError:
         return False
-    images = [each for each in files if is_image_file(each)]
+    images = [each for each in files if is_mask_file(each)]
     return bool(images) and not any(is_mesh_file(each) for each in files if each not in images)
 
 
@@ -54,7 +36,7 @@ def mask_files(folder: Path) -> list[Path]:
     that a digest of the files' contents changes when a new name changes a role.
     """
     masks = _masks(folder)
-    known = [mask for name in _STRUCTURES for mask in masks if _structure(mask) == name]
+    known = [mask for name in STRUCTURES for mask in masks if named_structure(mask.name) == name]
     return [part for mask in masks + known for part in image_files(mask)]
 
 
@@ -67,7 +49,7 @@ def read_masks(
     of other organs are not read. If they do not, all are read, for their shapes to decide.
     """
     masks = dict(enumerate(_masks(folder), start=1))
-    names = {number: _structure(path) for number, path in masks.items()}
+    names = {number: named_structure(path.name) for number, path in masks.items()}
     wanted = [number for numbers in given.values() for number in numbers]
     by_name = "myo" in names.values()
     chosen = [number for number in masks if not by_name or names[number] or number in wanted]
@@ -84,7 +66,7 @@ def read_masks(
 
     filled = [number for number in voxels if len(voxels[number])]
     free = [number for number in filled if by_name and number not in wanted]
-    roles = {role: found for role in _ROLES if (found := [n for n in free if names[n] == role])}
+    roles = {role: found for role in ROLES if (found := [n for n in free if names[n] == role])}
     roles = given if "myo" in given else roles | given
     if by_name and "myo" not in roles:
         empty = next(masks[number] for number in masks if names[number] == "myo")
@@ -111,7 +93,7 @@ def _read_all(
     for number, path in masks.items():
         image = read_image(path, notes)
         if (inside := _inside(image)) is None:
-            if by_name and names[number] in _ROLES:
+            if by_name and names[number] in ROLES:
                 raise InputError(
                     f"{path} is no mask: it holds several values. Give it just 0 and 1."
                 )
@@ -153,14 +135,8 @@ def _visible(folder: Path) -> list[Path]:
 
 def _masks(folder: Path) -> list[Path]:
     """One file of each image in `folder`, in the order of their names."""
-    images = [each for each in _visible(folder) if is_image_file(each)]
+    images = [each for each in _visible(folder) if is_mask_file(each)]
     return [each for each in images if not each.name.lower().endswith((".img", ".img.gz"))]
-
-
-def _structure(path: Path) -> str | None:
-    """Which of `_STRUCTURES` the file is named for, as in `heart_ventricle_left` or `LVWall`."""
-    words = " ".join(re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", path.name)).lower()
-    return next((name for name, like in _STRUCTURES.items() if re.match(like, words)), None)
 
 
 def _ranges(numbers: list[int]) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.anatomy.formats.raw_image import RawImage, check_size, framed
+from forward.anatomy.formats.raw_image import RawImage, check_size, framed, mm_per_unit
 
 _TYPES = {
     "CHAR": "i1", "UCHAR": "u1", "SHORT": "i2", "USHORT": "u2", "INT": "i4", "UINT": "u4",
@@ -75,10 +75,12 @@ class MetaImage:
 
 
 def read_metaimage(path: Path, warnings: list[str]) -> RawImage:
-    """The image in a `.mha` or `.mhd` file, in LPS."""
+    """The image in a `.mha` or `.mhd` file, in LPS mm."""
     image = _open(path)
     check_size(image.shape[:-1] if image.shape[-1] == 1 else image.shape, image.dtype.itemsize)
-    return RawImage(framed(image.read()), image.affine, image.affine)
+    unit = mm_per_unit(image.fields.get("DistanceUnits", ""))
+    affine = np.diag([*[unit or 1.0] * 3, 1]) @ image.affine
+    return RawImage(framed(image.read()), affine, affine, states_unit=unit is not None)
 
 
 def metaimage_files(path: Path) -> list[Path]:

@@ -2,12 +2,12 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from forward.anatomy.formats.raw_image import RawImage, check_size, framed
+from forward.anatomy.formats.raw_image import RawImage, check_size, framed, mm_per_unit
 
-_MM_PER_UNIT = {"meter": 1e3, "m": 1e3, "cm": 10.0, "micron": 1e-3, "microns": 1e-3, "um": 1e-3}
 _NRRD_SIGNS = {
     "right-anterior-superior": (-1, -1, 1),
     "ras": (-1, -1, 1),
@@ -38,7 +38,7 @@ def read_nrrd(path: Path, warnings: list[str]) -> RawImage:
             affine[:3, 3] = header.get("space origin", np.zeros(3))[:3]
         else:
             kinds = header.get("kinds", ["domain"] * len(sizes))
-            lengths = np.nan_to_num(header.get("spacings", np.ones(len(sizes))), nan=1.0)
+            lengths = _spacings(header)
             steps = np.zeros((len(sizes), 3))
             spatial = np.flatnonzero([kind in ("domain", "space") for kind in kinds])[:3]
             steps[spatial] = np.diag(lengths[spatial])[:, :3]
@@ -49,8 +49,8 @@ def read_nrrd(path: Path, warnings: list[str]) -> RawImage:
         values = framed(nrrd.read_data(header, file, str(path)).transpose(order))
     affine[:3, :3] = steps[order[:3]].T
     space = header.get("space", "").lower().removesuffix("-time").removesuffix("t")
-    unit = _MM_PER_UNIT.get(header.get("space units", ["mm"])[0], 1.0)
-    affine[:3] *= unit * np.array(_NRRD_SIGNS.get(space, (1, 1, 1)))[:, None]
+    affine[:3] *= np.array(_NRRD_SIGNS.get(space, (1, 1, 1)))[:, None]
+    states_unit = _to_millimetres(affine, header, order[:3])
     segments: list[tuple[int, int]] = []
     while f"Segment{len(segments)}_ID" in header:
         # Before Slicer 4.11 each segment had a layer of its own, and neither key.
@@ -63,5 +63,28 @@ def read_nrrd(path: Path, warnings: list[str]) -> RawImage:
         affine,
         affine,
         segments=tuple(segments) if layered else (),
-        states_unit="space units" in header,
+        states_unit=states_unit,
     )
+
+
+def _spacings(header: dict[str, Any]) -> np.ndarray:
+    """(axes,) the steps of an image that has no directions: as stated, or by each axis's ends."""
+    unknown = np.full(len(header["sizes"]), np.nan)
+    centres = header.get("centerings", header.get("centers", ["cell"] * len(unknown)))
+    spans = header.get("axis maxs", unknown) - header.get("axis mins", unknown)
+    by_ends = spans / np.maximum(header["sizes"] - np.equal(centres, "node"), 1)
+    stated = header.get("spacings", unknown)
+    return np.nan_to_num(np.where(np.isnan(stated), by_ends, stated), nan=1.0)
+
+
+def _to_millimetres(affine: np.ndarray, header: dict[str, Any], axes: np.ndarray) -> bool:
+    """Scale `affine` in place by the units of the space, or else of the (3,) `axes`, if any."""
+    of_axes = header.get("units", [])
+    of_axes = [of_axes[at] for at in axes] if len(of_axes) > axes.max() else of_axes
+    for names, is_of_space in ((header.get("space units", []), True), (of_axes, False)):
+        units = [mm_per_unit(name) for name in names[:3]]
+        if known := [each for each in units if each]:
+            mm = np.array(units if len(known) == 3 else known[:1] * 3)
+            affine[:3] *= mm[:, None] if is_of_space else np.append(mm, mm[0])
+            return True
+    return False

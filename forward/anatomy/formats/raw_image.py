@@ -1,7 +1,9 @@
 """An image as every format's reader gives it, and the limits of its size."""
 
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +11,13 @@ from forward.errors import InputError
 
 MAX_VOXELS = 512 * 512 * 1024
 MAX_BYTES = 2**30
+
+_MM_PER_UNIT = {
+    "m": 1e3,
+    **dict.fromkeys(("cm", "centim"), 10.0),
+    **dict.fromkeys(("mm", "millim"), 1.0),
+    **dict.fromkeys(("um", "µm", "μm", "microm", "micron", "microns"), 1e-3),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +32,8 @@ class RawImage:
         segments: The layer and the value of each of 3D Slicer's segments.
         states_unit: Whether the header names its unit of length.
         placement: The numbers by which a NIfTI header places its voxels, if there is one.
+        states_voxel_size: False for a bare array, whose affine is the identity.
+        structures: The part of the heart that each label is named for, if any is.
     """
 
     values: np.ndarray
@@ -32,6 +43,14 @@ class RawImage:
     segments: tuple[tuple[int, int], ...] = ()
     states_unit: bool = False
     placement: np.ndarray | None = None
+    states_voxel_size: bool = True
+    structures: Mapping[int, str] = field(default_factory=dict)
+
+
+def mm_per_unit(name: str) -> float | None:
+    """The mm in the unit of length that a header calls `name`, or None if it names none."""
+    word = re.sub(r"met(er|re)s?$", "m", name.strip().lower())
+    return _MM_PER_UNIT.get(word)
 
 
 def check_size(shape: tuple[int, ...], voxel_bytes: int) -> None:

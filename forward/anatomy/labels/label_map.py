@@ -8,6 +8,7 @@ import numpy as np
 from forward.anatomy.formats.mesh_file import MM_PER_UNIT
 from forward.anatomy.formats.raw_image import RawImage
 from forward.anatomy.labels.named_roles import Labels
+from forward.anatomy.labels.outside import corner_labels
 from forward.anatomy.labels.roles import guess_roles
 from forward.anatomy.segmentation import Segmentation
 from forward.errors import InputError
@@ -36,7 +37,32 @@ def to_label_map(
 
     An error's message continues a sentence that begins with the file's name.
     """
+    return _labelled_part(image, _whole_numbers(image, warnings), roles, warnings)
+
+
+def to_heart_labels(
+    image: RawImage, roles: dict[str, list[int]], warnings: list[str]
+) -> tuple[Segmentation, np.ndarray, dict[str, list[int]]]:
+    """`to_label_map` for a heart, whose background may have any number, and `roles` to match."""
     frames = _whole_numbers(image, warnings)
+    named = [value for values in roles.values() for value in values]
+    # With several layers, the one that fills the corners is just another mask.
+    is_layered = frames.shape[3] > 1 and (image.segments or _channels(frames))
+    for background in [] if is_layered else corner_labels(frames, 6):
+        was_zero, was_background = frames == 0, frames == background
+        frames[was_background] = 0
+        if was_zero[1:-1, 1:-1, 1:-1].any() or 0 in named:
+            frames[was_zero] = background
+            roles = {role: [v or background for v in values] for role, values in roles.items()}
+            warnings.append(f"The background is {background}, so it changed numbers with label 0.")
+        else:
+            warnings.append(f"Label {background} fills the corners, and was taken as background.")
+    return *_labelled_part(image, frames, roles, warnings), roles
+
+
+def _labelled_part(
+    image: RawImage, frames: np.ndarray, roles: Labels, warnings: list[str]
+) -> tuple[Segmentation, np.ndarray]:
     if frames.shape[3] == 1:
         labels = frames[..., 0]
     elif segments := image.segments or _channels(frames):
@@ -44,7 +70,7 @@ def to_label_map(
     else:
         labels = _end_diastole(frames, image.affine, roles, warnings)
     if not labels.any():
-        raise InputError("has no ventricles: every voxel is 0. Check the segmentation.")
+        raise InputError("has no ventricles: every voxel is background. Check the segmentation.")
     box, affine = bounding_box(labels), image.affine.copy()
     length = max(Segmentation(labels, affine).voxel_mm * [each.stop - each.start for each in box])
     volume_ml = np.count_nonzero(labels[box]) * Segmentation(labels, affine).voxel_ml

@@ -17,6 +17,8 @@ _VOXELS_ACROSS = 25
 _FAR, _FAR_SHARE = 2.5, 0.05
 # A lesion may bulge to this many thicknesses, if the wall and the cavity hold this share of it.
 _BULGE, _EMBEDDED = 1.5, 0.35
+# Fat meets the blood, at the rim of an open base, with less of its surface than this.
+_TOUCH = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,7 @@ def is_embedded(shapes: Shapes, cavity: np.ndarray, walls: np.ndarray) -> np.nda
     Fat or pericardium lies on the wall with under half of its surface, and meets no blood.
     """
     by_blood, by_wall = shapes.share @ cavity, shapes.share @ walls
-    return (by_wall > 0.03) & (by_wall + by_blood > np.where(by_blood > 0, _EMBEDDED, 0.5))
+    return (by_wall > 0.03) & (by_wall + by_blood > np.where(by_blood > _TOUCH, _EMBEDDED, 0.5))
 
 
 def wall_labels(image: Segmentation, shapes: Shapes, lv: int, known: list[int]) -> list[int]:

@@ -41,6 +41,32 @@ def listed_roles(labels: Labels) -> dict[str, list[int]]:
     return {role: list(map(int, values)) for role, values in roles.items()}
 
 
+def roles_by_name(
+    structures: Mapping[int, str],
+    present: Sequence[int],
+    given: dict[str, list[int]],
+    warnings: list[str],
+) -> dict[str, list[int]]:
+    """The roles that are `given`, and those that the names of the `present` labels settle.
+
+    `structures` is what each label is named for. The warning gives that and never the name itself,
+    which may be a patient's. Names that leave a ventricle in doubt give only the scar.
+    """
+    if "myo" in given:
+        return given
+    named: dict[str, list[int]] = {}
+    for value in present:
+        if structures.get(value) in ROLE_NAMES and value not in given.get("scar", ()):
+            named.setdefault(structures[value], []).append(value)
+    if not {"lv", "myo"} <= set(named) or not ("rv" in named or set(present) <= set(structures)):
+        named = {"scar": named["scar"]} if "scar" in named else {}
+    if named:
+        warnings.append(
+            f"Segments were read from their names as {roles_text(named)}; `labels` overrides this."
+        )
+    return named | given
+
+
 def one_label_each(image: Segmentation, labels: Labels) -> tuple[Segmentation, dict[str, int]]:
     """`image` with the labels of each role merged into the first, and that one for each role."""
     roles = listed_roles(labels)

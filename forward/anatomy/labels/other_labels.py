@@ -4,8 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from forward.anatomy.labels.long_axis import base_normal
 from forward.anatomy.labels.lv_wall import is_embedded, wall_labels
+from forward.anatomy.labels.openings import lids, on_a_free_wall, valve_planes
 from forward.anatomy.labels.shapes import Shapes, measure_shapes
 from forward.anatomy.segmentation import LV, MYO, RV, SCAR, VALVE, Segmentation
 
@@ -51,10 +51,15 @@ def sort_the_rest(image: Segmentation, roles: Mapping[str, int], find_scar: bool
         if small and max(in_lv, in_rv) > 0.6:
             numbers[value] = LV if in_lv > in_rv else RV
         else:
-            numbers[value] = VALVE if in_lv + in_rv > 0 else 0
+            is_organ = shapes.volume[index] > 3 * shapes.volume @ (lv | rv)
+            numbers[value] = VALVE if in_lv + in_rv > 0 and not is_organ else 0
             patches[index] = in_wall and share @ pools < 0.25
+    if beside := [value for value, number in numbers.items() if number == VALVE]:
+        numbers |= dict.fromkeys(on_a_free_wall(image, roles, beside, shapes.values[walls]), 0)
     if patches.any():
-        patches &= ~np.isin(shapes.values, _lids(image, roles, shapes.values[patches].tolist()))
+        found = shapes.values[patches].tolist()
+        over = lids(image, roles, found) + valve_planes(image, shapes, roles, found)
+        patches &= ~np.isin(shapes.values, over)
     numbers |= dict.fromkeys(shapes.values[patches].tolist(), MYO)
     lesions = _lesions(shapes, patches, myo, rv) if find_scar else _within(shapes, patches, scar)
     return numbers | dict.fromkeys(shapes.values[lesions].tolist(), SCAR)
@@ -67,16 +72,6 @@ def say_fates(numbers: Mapping[int, int], warnings: list[str]) -> None:
             listed = ", ".join(map(str, values))
             subject = f"Labels {listed} were" if values[1:] else f"Label {listed} was"
             warnings.append(f"{subject} {fate}.")
-
-
-def _lids(image: Segmentation, roles: Mapping[str, int], patches: list[int]) -> list[int]:
-    """Those of the labels `patches` that lie over the LV's base, as a valve or an atrium does."""
-    walls = [*patches, roles["myo"], roles.get("scar", -1)]
-    parts = [np.isin(image.labels, each) for each in (roles["lv"], walls, roles.get("rv", -1))]
-    to_base = base_normal(Segmentation(np.select(parts, [LV, MYO, RV]), image.affine))
-    # Just above, so that a lesion in the top slice is no lid.
-    top = np.percentile(image.positions(parts[0]) @ to_base, 95) + 1e-3
-    return [v for v in patches if np.median(image.positions(image.labels == v) @ to_base) > top]
 
 
 def _lesions(shapes: Shapes, patches: np.ndarray, myo: np.ndarray, rv: np.ndarray) -> np.ndarray:

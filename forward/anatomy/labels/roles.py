@@ -14,6 +14,7 @@ from forward.errors import InputError
 
 # The widest unlabelled gap between the LV's wall and the RV: half of a septum.
 _GAP_MM = 6.0
+_MOST_ON_THE_LV = 0.7
 
 
 def guess_roles(image: Segmentation) -> dict[str, int]:
@@ -93,9 +94,13 @@ def _right_ventricle(shapes: Shapes, leaning: np.ndarray, lv: int, myo: int) -> 
     possible[[0, lv, myo]] = False
     if not possible.any():
         return {}
-    best = int(np.argmax(possible * leaning * np.minimum(bulk[cavity], 0.7 * bulk[lv])))
+    # Fat may lean on as much of the wall, but it is a sheet. A lung leans with little of itself.
+    fit = np.minimum(bulk[cavity], 0.7 * bulk[lv]) ** 2 * np.minimum(leaning / shapes.area, 0.2)
+    best = int(np.argmax(possible * leaning * fit))
     rv, wall = int(cavity[best]), int(best + partner[best] - cavity[best])
-    return {"rv": rv} if wall == rv else {"rv": rv, "rv_wall": wall}
+    # Even with the RV's side of the septum, its wall lies more on its blood than on the LV's wall.
+    is_fat = shapes.contact[wall, myo] > _MOST_ON_THE_LV * shapes.contact[wall, rv]
+    return {"rv": rv} if wall == rv or is_fat else {"rv": rv, "rv_wall": wall}
 
 
 def _near(image: Segmentation, shapes: Shapes, index: int) -> np.ndarray:

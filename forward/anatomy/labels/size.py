@@ -40,7 +40,8 @@ def check_volumes(image: Segmentation) -> None:
         if not smallest_ml <= volume_ml <= _LARGEST_ML and (volume_ml or values != (RV,)):
             raise InputError(
                 f"the {name} would be {volume_ml:.3g} mL, outside {smallest_ml:.2g} to "
-                f"{_LARGEST_ML:g} mL. Check the voxel size in the header, and `labels`."
+                f"{_LARGEST_ML:g} mL. Check the voxel size in the header or `voxel_size_mm`, and "
+                "`labels`."
             )
 
 

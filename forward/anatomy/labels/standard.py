@@ -13,6 +13,7 @@ from forward.anatomy.labels.cleaning import remove_specks
 from forward.anatomy.labels.lv_wall import measure_depths
 from forward.anatomy.labels.named_roles import Labels, one_label_each, roles_text
 from forward.anatomy.labels.other_labels import say_fates, sort_the_rest
+from forward.anatomy.labels.outside import without_wrappings
 from forward.anatomy.labels.roles import find_right, guess_roles
 from forward.anatomy.labels.shapes import has_rv_wall, measure_shapes
 from forward.anatomy.labels.size import check_volumes
@@ -46,10 +47,14 @@ def standardise(
     are. The result has no RV if `image` shows an LV alone.
     """
     image, roles = one_label_each(image, labels)
-    from_walls = partial(_from_walls, name_unused=not hollow)
-    ways: list[Way] = [from_walls, _from_cavities] if hollow else [_from_cavities, from_walls]
+    present = image.values
+    image = image if hollow else without_wrappings(image, roles.values())
+    outside = sorted(set(present) - set(image.values))
+    from_cavities = partial(_from_cavities, outside=outside)
+    from_walls = partial(_from_walls, name_unused=not hollow, outside=outside)
+    ways: list[Way] = [from_walls, from_cavities] if hollow else [from_cavities, from_walls]
     if "lv" in roles:
-        ways = [_from_cavities] if "rv" in roles else [_from_cavities, from_walls]
+        ways = [from_cavities] if "rv" in roles else [from_cavities, from_walls]
     elif "myo" in roles:
         ways = [from_walls]
     errors = []
@@ -68,10 +73,17 @@ def standardise(
 
 
 def _from_cavities(
-    image: Segmentation, roles: dict[str, int], warnings: list[str], found: int = 0
+    image: Segmentation,
+    roles: dict[str, int],
+    warnings: list[str],
+    outside: list[int],
+    found: int = 0,
 ) -> Segmentation:
-    """Standardise a map that labels the cavities. `found` was given to one that had no label."""
-    guessed, present = "myo" not in roles, image.values
+    """Standardise a map that labels the cavities, and whose labels `outside` are already gone.
+
+    `found` was given to a cavity that had no label.
+    """
+    guessed, present = "myo" not in roles, sorted(image.values + outside)
     if guessed:
         roles = guess_roles(_as_wall(image, roles.get("scar"))) | roles
     elif "rv" in roles:
@@ -150,13 +162,17 @@ def _check_complete(image: Segmentation, table: np.ndarray, roles: Mapping[str, 
 
 
 def _from_walls(
-    image: Segmentation, roles: dict[str, int], warnings: list[str], name_unused: bool
+    image: Segmentation,
+    roles: dict[str, int],
+    warnings: list[str],
+    name_unused: bool,
+    outside: list[int],
 ) -> Segmentation:
     """Standardise a map whose cavities, or one of them, must be found from the muscle."""
     whole = image.cropped().padded(4)
     image = whole.only(*roles.values()) if "myo" in roles else whole
     box = tuple(slice(max(at.start - 4, 0), at.stop + 4) for at in bounding_box(image.labels))
-    whole, image, present = whole.part(box), image.part(box), whole.values
+    whole, image, present = whole.part(box), image.part(box), sorted(whole.values + outside)
     if image.labels.size > _MOST_VOXELS_OF_WALLS:
         raise InputError("the muscle is spread over far more than a heart. Crop it to one.")
     cavities, top = find_cavities(image), max(present)
@@ -172,7 +188,7 @@ def _from_walls(
             warnings.append(
                 f"The ventricles were taken to be {roles_text(walls)}; `labels` overrides this."
             )
-            return _from_walls(image, walls | roles, warnings, name_unused)
+            return _from_walls(image, walls | roles, warnings, name_unused, outside)
     if count:
         largest = cavities == np.bincount(cavities.ravel())[1:].argmax() + 1
         filled = np.where(largest, np.uint32(top + 1), whole.labels)
@@ -180,7 +196,7 @@ def _from_walls(
         # Beside blood that has a label, a further hollow is a slit where the septum has none.
         if count == 1 or (several and not is_hollow(completed.only(*image.values, top + 1))):
             missing = {"rv" if "lv" in roles else "lv": top + 1} if "myo" in roles else {}
-            return _from_cavities(completed, roles | missing, warnings, found=top + 1)
+            return _from_cavities(completed, roles | missing, warnings, outside, found=top + 1)
     if count == 0:
         raise InputError(
             "no ventricles were found: the muscle encloses no cavity. Give the walls of both "
@@ -194,9 +210,10 @@ def _from_walls(
 
     result = _with_both_cavities(image, cavities, roles)
     warnings.append("The cavities were found from the muscle, and the LV by its shape.")
-    if name_unused and (several or "myo" in roles):
+    if name_unused and (several or outside or "myo" in roles):
         unnamed = (value for value in present if value not in roles.values())
-        say_fates(dict.fromkeys(unnamed, 0 if "myo" in roles else MYO), warnings)
+        fates = dict.fromkeys(unnamed, 0 if "myo" in roles else MYO)
+        say_fates(fates | dict.fromkeys(outside, 0), warnings)
     return replace(result, roles=roles_text(roles))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from forward.anatomy.labels.long_axis import rough_long_axis
+from forward.anatomy.labels.openings import valve_planes
 from forward.anatomy.labels.other_labels import sort_the_rest
 from forward.anatomy.labels.shapes import measure_shapes
 from forward.anatomy.meshes.sampling import resampled, standardise_voxels
@@ -50,18 +51,19 @@ def standardise_tags(
         return _with_scar(image, tagged, scar)
 
     kept = _mostly_in(tagged, np.isin(numbers, WALLS))
-    main, parts = _sort_tags(tagged, numbers, kept)
+    main, parts, planes = _sort_tags(tagged, numbers, kept)
     given = [roles["scar"]] if "scar" in roles else []
     in_wall = [label for label, number in parts.items() if number in WALLS]
-    if lost := sorted({*in_wall, *scar} - set(kept)):
-        # The ventricles were picked out of a whole heart by their two main tags alone.
-        kept, notes = kept + lost, []
+    valves = {*planes, *tags.named_valves} - {*main, *scar, *given}
+    # The ventricles may have been picked out of a whole heart by their two main tags alone.
+    if (walls := sorted({*kept, *in_wall, *scar} - valves)) != kept:
+        kept, notes = walls, []
         muscle = tagged.only(*kept).merged(kept, 1)
         image = standardise_voxels(muscle, {}, notes, hollow=True)
     # What the label map was told of its labels is said here, of tags.
     warnings += (tags.reworded(note) for note in notes if not note.startswith("Label"))
     if find_scar and not scar and not given:
-        lesions = [label for label, number in parts.items() if number == SCAR]
+        lesions = [label for label, number in parts.items() if number == SCAR and label in kept]
         lesions = [label for label in lesions if not tags.is_named_healthy(label)]
         if scar := _patches(image, tagged, lesions):
             warnings.append(f"{tags.subject(scar)} taken as scar by shape.")
@@ -81,8 +83,8 @@ def _mostly_in(tagged: Segmentation, mask: np.ndarray) -> list[int]:
 
 def _sort_tags(
     tagged: Segmentation, numbers: np.ndarray, walls: list[int]
-) -> tuple[list[int], dict[int, int]]:
-    """The main labels of the LV's and the RV's wall, and the standard number for each other one.
+) -> tuple[list[int], dict[int, int], list[int]]:
+    """The main labels of both walls, the standard number for each other one, and valves' planes.
 
     `numbers` (X, Y, Z) are the standard numbers so far, and `walls` the labels that are in a wall.
     """
@@ -98,7 +100,8 @@ def _sort_tags(
     roles |= {"rv": lv + 1} if by_rv.any() else {}
     roles |= {"rv_wall": int(shapes.values[right.argmax()])} if right.any() else {}
     main = [roles[role] for role in ("myo", "rv_wall") if role in roles]
-    return main, sort_the_rest(filled, roles, find_scar=True)
+    planes = valve_planes(filled, shapes, roles, [each for each in walls if each not in main])
+    return main, sort_the_rest(filled, roles, find_scar=True), planes
 
 
 def _patches(image: Segmentation, tagged: Segmentation, labels: list[int]) -> list[int]:

@@ -14,8 +14,9 @@ from forward.errors import InputError
 _LARGEST_LABEL = 60_000
 _MOST_LISTED = 12
 _HEALTHY_NAMES = re.compile(
-    r"ap[ei]|bas[ea]|sept|endo|epi|wall|seg|aha|valve|health|normal|remote|stim|[lr]v", re.I
+    r"ap[ei]|bas[ea]|sept|endo|epi|wall|seg|aha|health|normal|remote|stim|[lr]v", re.I
 )
+_VALVE_NAMES = re.compile(r"valv|mitral|tricusp", re.I)
 # As in `myo=3`, `scar=4+5` and `Labels 3, 4`.
 _MENTIONS = re.compile(r"(\w=|Labels? )(\d+(\+|, )?)+")
 
@@ -43,6 +44,11 @@ class Tags:
     def named_scar(self) -> list[int]:
         """The labels that the file calls scar."""
         return [label for label, name in self.names.items() if is_scar_name(name)]
+
+    @property
+    def named_valves(self) -> list[int]:
+        """The labels that the file calls valves."""
+        return [label for label, name in self.names.items() if _VALVE_NAMES.search(name)]
 
     def is_named_healthy(self, label: int) -> bool:
         """Whether the file's name for the label says where it is, or that it is healthy."""

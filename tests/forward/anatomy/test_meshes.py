@@ -84,6 +84,21 @@ def test_the_ventricles_of_a_tagged_whole_heart_in_gmshs_format(tmp_path):
         volumes_ml(path, {"myo": 5})
 
 
+@pytest.mark.parametrize("top_mm", [0, pytest.param(-28, marks=pytest.mark.slow)])
+def test_the_planes_of_valves_are_no_muscle(tmp_path, top_mm):
+    """They lie within the ring of the base. Cut lower, the LV is too short to show its axis."""
+    labels, _, centres = coarse_image()
+    labels = labels * (centres[..., 2] < top_mm)
+    tags = np.array([0, 8, 1, 7, 2])[labels]
+    tags[(tags > 2) & (centres[..., 2] < top_mm - 3.5)] = 0
+    tags[(tags == 7) & (centres[..., 1] > 12)] = 9
+    points, cells = cubes(tags > 0)
+    path = write_meshio(tmp_path / "h.vtu", points, "hexahedron", cells, {"tag": tags[tags > 0]})
+    image, _ = segment_meshes(read_pieces(path), {}, warnings := [])
+    assert image.volume_ml(MYO) == pytest.approx(np.isin(tags, (1, 2)).sum() * 0.008, rel=0.005)
+    assert "Tags 7, 8, 9 were left out" in " ".join(warnings)
+
+
 def test_pieces_that_are_open_at_the_base_and_turned_any_way(tmp_path):
     labels, _, centres = coarse_image()
     turn = Rotation.from_rotvec([1.0, -2.0, 0.5])
