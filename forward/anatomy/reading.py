@@ -180,7 +180,10 @@ def _image_grid(
     raw, to_whole, axis = source.raw, np.linalg.inv(source.affine) @ image.affine, image.slice_axis
     all_shifts = np.zeros((raw.values.shape[axis], 3))
     if image.is_thick:
-        all_shifts[round(to_whole[axis, 3]) :][: len(shifts)] = shifts @ to_whole[:3, :3].T
+        slices = round(to_whole[axis, 3]) + np.arange(len(shifts))
+        # An opening at the edge of the image is marked in a slice beyond it.
+        within = (slices >= 0) & (slices < len(all_shifts))
+        all_shifts[slices[within]] = shifts[within] @ to_whole[:3, :3].T
     shape, to_heart = np.array(raw.values.shape[:3]), to_heart @ source.affine
     return ImageGrid(shape, raw.stated_affine, to_heart, axis, all_shifts, raw.placement)
 

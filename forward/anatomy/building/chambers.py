@@ -84,7 +84,12 @@ def sample_chambers(
 
     parts, ends = [], []
     for members in ((LV,), (RV,), (MYO, RV_WALL)):
-        part = Segmentation(image.mask(*members), image.affine).cropped()
+        if not (mask := image.mask(*members)).any():
+            raise InputError(
+                "a cavity or the wall is too thin or scattered to be a ventricle's. Check the "
+                "segmentation, and `labels`."
+            )
+        part = Segmentation(mask, image.affine).cropped()
         parts.append(part := part.padded(3))
         # The extremes in any direction are among the ends of the rows.
         row_ends = part.labels & ~(np.roll(part.labels, 1, 0) & np.roll(part.labels, -1, 0))
@@ -109,7 +114,9 @@ def sample_chambers(
     valves = np.zeros(shape, dtype=bool)
     if (image.labels == VALVE).any():
         places = in_frame(image, image.labels == VALVE)
-        valves[tuple(np.rint((places - origin) / spacing_mm).astype(int).T)] = True
+        nodes = np.rint((places - origin) / spacing_mm).astype(int)
+        # An atrium in the next thick slice can lie beyond the grid.
+        valves[tuple(nodes[((nodes >= 0) & (nodes < shape)).all(axis=1)].T)] = True
         valves = ndimage.maximum_filter(valves, 2 * round(size * _VALVE_REACH_MM / spacing_mm) + 1)
     lv, rv, muscle = fields
     return Chambers(spacing_mm, origin, lv, rv, muscle, valves, size)

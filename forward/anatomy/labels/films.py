@@ -6,13 +6,11 @@ only between some labels, and these are between all. The shares here were set on
 experiments/anatomy/pipeline_forms.py.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 from scipy import ndimage
 
 from forward.anatomy.labels.named_roles import Labels
+from forward.anatomy.labels.runs import Runs, find_runs
 from forward.anatomy.labels.standard import standardise
 from forward.anatomy.segmentation import SCAR, Segmentation
 from forward.errors import InputError
@@ -25,9 +23,8 @@ _FILMED, _FILMED_ACROSS_SLICES, _FILMED_BOTH_WAYS = 0.15, 0.45, 0.7
 # Shares of all the boundaries along an axis: the most that are between labels with no film, which
 # is 0.2 or more in ACDC's clean maps, and the least that are a film's, which there is under 0.02.
 _MOST_BARE, _LEAST_FILMS, _PLENTY_OF_FILMS = 0.02, 0.03, 0.1
-# A run is surely a film, or else possibly one, if it is under this share of its label's usual run.
-_SURELY_THIN, _THIN = 0.15, 0.5
-_LONGEST_RUN = 100
+# A run may be a film if it is under this share of its label's usual run.
+_THIN = 0.5
 # Thick slices that were blended leave films wider than this, and pixels do not.
 _LIKE_A_WALL_MM = 4.5
 # No clean map has this many labels of which this share is one voxel thick.
@@ -43,73 +40,6 @@ _CAUSE = (
 )
 _REMEDY = "Resample the original again, by nearest neighbours."
 _BEYOND_MENDING = f"its {_CAUSE}, and they cannot be told from the heart's parts. {_REMEDY}"
-
-
-@dataclass(frozen=True, eq=False)
-class _Runs:
-    """The r runs of one value along an axis of a map, line after line, with background between.
-
-    Attributes:
-        values, lengths: (r,) of each run.
-        shape, axis: The map's shape, and the axis.
-    """
-
-    values: np.ndarray
-    lengths: np.ndarray
-    shape: tuple[int, ...]
-    axis: int
-
-    def voxels(self, longest: int | np.ndarray) -> np.ndarray:
-        """(X, Y, Z) the runs `between` that are at most `longest`, which may be (r,)."""
-        chosen = np.repeat(self.between & (self.lengths <= longest), self.lengths)
-        lines = chosen.reshape(*np.delete(self.shape, self.axis), -1)
-        return np.moveaxis(lines[..., 1:-1], 2, self.axis)
-
-    def bare(self, least: float, gap: int = 2) -> float:
-        """The share of boundaries between labels that differ by `gap` and seldom have a film.
-
-        They may differ by more. Seldom is in under the share `least` of the places where they meet.
-        """
-        values, single = self.values, self.between & (self.lengths == 1)
-
-        def pairs(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-            return np.minimum(first, second) << 16 | np.maximum(first, second)
-
-        # A stack's last slice ends where the image does, and was blended with nothing.
-        count = self.shape[self.axis]
-        inner = ~np.isin(np.cumsum(self.lengths[:-1]) % (count + 2), (1, count + 1))
-        # A step from or to a film may skip numbers too.
-        skips = inner & (np.abs(np.diff(values)) >= gap) & ~single[:-1] & ~single[1:]
-        kinds, counts = np.unique(pairs(values[:-1], values[1:])[skips], return_counts=True)
-        films = np.sort(pairs(values[:-2], values[2:])[single[1:-1]])
-        filmed = np.searchsorted(films, kinds, "right") - np.searchsorted(films, kinds)
-        return float(counts @ (filmed < least * (filmed + counts)) / max(inner.sum(), 1))
-
-    @cached_property
-    def between(self) -> np.ndarray:
-        """(r,) whether the value lies between those of the runs before and after."""
-        steps = np.sign(np.diff(self.values, prepend=0, append=0))
-        return steps[:-1] * steps[1:] > 0
-
-    @cached_property
-    def usual(self) -> np.ndarray:
-        """(largest value + 1,) the length of the run that a label's median voxel lies in."""
-        shape = self.values.max() + 1, _LONGEST_RUN + 1
-        cells = np.ravel_multi_index((self.values, self.lengths), shape, mode="clip")
-        totals = np.bincount(cells, self.lengths, shape[0] * shape[1]).reshape(shape).cumsum(axis=1)
-        return np.argmax(2 * totals >= totals[:, -1:], axis=1)
-
-    @cached_property
-    def sure_films(self) -> np.ndarray:
-        """The lengths of the runs `between` that are far too thin for their label."""
-        return self.lengths[self.between & (self.lengths <= _SURELY_THIN * self.usual[self.values])]
-
-    @cached_property
-    def widest_film(self) -> int:
-        """In voxels. Where a number in between is often skipped, films are under a voxel thick."""
-        if np.mean(np.abs(np.diff(self.values)) > 1) > 0.1 or not len(self.sure_films):
-            return 1
-        return int(2 * np.median(self.sure_films))
 
 
 def standardise_mended(image: Segmentation, roles: Labels, warnings: list[str]) -> Segmentation:
@@ -152,9 +82,9 @@ def without_films(image: Segmentation, warnings: list[str]) -> Segmentation | No
     return Segmentation(mended, image.affine).cropped()
 
 
-def _interpolated_axes(image: Segmentation) -> dict[int, _Runs]:
+def _interpolated_axes(image: Segmentation) -> dict[int, Runs]:
     """The runs along each axis across which there are films. Blended thick slices are refused."""
-    every = [_runs(image.labels, axis) for axis in range(3)]
+    every = [find_runs(image.labels, axis) for axis in range(3)]
     across = every.pop(image.slice_axis) if image.is_thick else None
     amounts = [len(each.sure_films) / len(each.values) for each in every]
     # In an LV alone, nothing but their amount tells films from the thin parts of a wall.
@@ -167,11 +97,9 @@ def _interpolated_axes(image: Segmentation) -> dict[int, _Runs]:
         if amount > fewest and each.bare(_FILMED, gap) < _MOST_BARE
     }
     # Where the original's numbers have gaps, the films are labels of their own.
-    is_new = (
-        _share(image.labels, np.logical_or.reduce([each.voxels(1) for each in every])) > _MOSTLY
-    )
+    is_new = _one_voxel_thick(image.labels, every)
     if is_new.sum() >= _SEVERAL:
-        runs |= {each.axis: each for each in every if is_new[each.values].any()}
+        runs |= {e.axis: e for e in every if is_new[e.values].mean() > _PLENTY_OF_FILMS}
     # A film is then a whole slice deep, and so is much of the wall.
     test = (_FILMED_BOTH_WAYS, 2) if runs else (_FILMED_ACROSS_SLICES, gap)
     if across and max(amounts) > fewest and across.bare(*test) < _MOST_BARE:
@@ -179,12 +107,12 @@ def _interpolated_axes(image: Segmentation) -> dict[int, _Runs]:
     return runs
 
 
-def _runs(labels: np.ndarray, axis: int) -> _Runs:
-    flat = np.pad(np.moveaxis(labels, axis, 2), [(0, 0), (0, 0), (1, 1)]).ravel()
-    starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
-    return _Runs(
-        flat[starts].astype(np.int64), np.diff(starts, append=len(flat)), labels.shape, axis
-    )
+def _one_voxel_thick(labels: np.ndarray, runs: list[Runs]) -> np.ndarray:
+    """(largest label + 1,) which labels are mostly a single voxel between two others."""
+    # Few maps have enough labels that might be, and those are spared a pass over every voxel.
+    if np.count_nonzero(runs[0].usual) <= _SEVERAL + 2:
+        return np.zeros(len(runs[0].usual), dtype=bool)
+    return _share(labels, np.logical_or.reduce([each.voxels(1) for each in runs])) > _MOSTLY
 
 
 def _share(labels: np.ndarray, mask: np.ndarray) -> np.ndarray:
@@ -193,7 +121,7 @@ def _share(labels: np.ndarray, mask: np.ndarray) -> np.ndarray:
     return np.bincount(labels[mask], minlength=len(sizes)) / np.maximum(sizes, 1)
 
 
-def _films(labels: np.ndarray, runs: dict[int, _Runs]) -> np.ndarray:
+def _films(labels: np.ndarray, runs: dict[int, Runs]) -> np.ndarray:
     """(X, Y, Z) the voxels that lie in a film across any of the axes of `runs`."""
     possible, film = np.zeros((2, *labels.shape), dtype=bool)
     for each in runs.values():

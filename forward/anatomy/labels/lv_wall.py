@@ -45,7 +45,7 @@ class Depths:
     def reaches_far(self, values: Collection[int]) -> bool:
         """Whether the labels `values` hold more than the LV's wall: an RV's, or its blood."""
         depths = self.depth_mm[np.isin(self.image.labels, list(values))]
-        return bool(np.mean(depths > _FAR * self.thickness_mm) > _FAR_SHARE)
+        return bool(np.sum(depths > _FAR * self.thickness_mm) > _FAR_SHARE * len(depths))
 
 
 def measure_depths(image: Segmentation, lv: int, walls: Collection[int]) -> Depths:

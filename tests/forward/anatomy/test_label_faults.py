@@ -266,5 +266,6 @@ def test_the_faults_on_a_real_stack(data, tmp_path):
     heart = label_faults.acdc(data / "hearts/acdc/patient062_NOR.nii.gz")
     trial = label_faults.Trial(*heart, tmp_path / "h.nii", np.random.default_rng(0))
     errors = {fault: run() for fault, run in trial.results()}
-    assert max(errors.values()) < 0.08, errors
     assert trial.flipped_level() == [False, True]
+    errors |= {form: run() for form, run in trial.pipeline_results()}
+    assert max(errors.values()) < 0.08, errors

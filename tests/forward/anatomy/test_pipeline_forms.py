@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import forward
-from experiments.anatomy import label_faults
 from experiments.anatomy import pipeline_forms as forms
 from forward import InputError
 from forward.anatomy.cohort import draw_shape
@@ -94,6 +93,25 @@ def test_an_rv_in_a_sac_gets_its_wall(tmp_path, labels):
     assert "Labels 5, 6, 7 were ignored" in " ".join(heart.warnings)
 
 
+def test_atria_in_the_slices_above_a_stack(tmp_path):
+    values, affine = short_axis_stack()
+    values = np.pad(values, [(0, 0), (0, 0), (0, 2)])
+    values[..., 8:] = np.array([0, 6, 0, 5])[values[..., 7:8]]
+    affine[2, 2] = 14
+    heart = forward.read_heart(save(tmp_path / "h.nii", values, affine), spacing_mm=2)
+    np.testing.assert_allclose(heart.cavities_ml, counted(values, affine)[::2], rtol=0.05)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_walls_that_reach_the_last_slice_of_their_image(tmp_path, order):
+    truth = generated(0, (2.0, 2.0, 8.0))[0][..., :14]
+    path = save(
+        tmp_path / "h.nii", np.isin(truth, (2, 4)).view("u1")[..., ::order], np.diag([2, 2, 8, 1])
+    )
+    heart = forward.read_heart(path, spacing_mm=4)
+    assert heart.cavities_ml[0] == pytest.approx(np.sum(truth == 3) * 0.032, rel=0.08)
+
+
 def test_fat_on_a_bare_rv_is_no_opening():
     values, affine, places = coarse_image()
     values = values * (values != 4)
@@ -146,9 +164,10 @@ def test_a_thin_wall_is_no_film_under_any_numbering():
                 assert without_films(Segmentation(numbered, image.affine), []) is None
 
 
-@pytest.mark.slow
-def test_the_forms_of_a_real_stack(data, tmp_path):
-    heart = label_faults.acdc(data / "hearts/acdc/patient062_NOR.nii.gz")
-    trial = label_faults.Trial(*heart, tmp_path / "h.nii", np.random.default_rng(0))
-    errors = {form: run() for form, run in trial.pipeline_results()}
-    assert max(errors.values()) < 0.08, errors
+def test_specks_of_several_labels_are_no_films():
+    values, affine = short_axis_stack()
+    values = 10 * values
+    for speck in (1, 2, 3, 4):
+        row = values[:, 40 + speck, 4]
+        row[np.flatnonzero(row)[0] - 1] = speck
+    assert without_films(Segmentation(values, affine), []) is None
