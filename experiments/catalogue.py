@@ -53,6 +53,8 @@ RUNS = {
     ),
     "state-machine": Run("tissue.automaton"),
     "measurement": Run("ecg.measurement DATA"),
+    "processed": Run("ecg.processed DATA"),
+    "simulated-limits": Run("ecg.simulated_limits"),
     "signal-checks": Run("ecg.checks DATA"),
     "reading": Run("ecg.reading DATA"),
     "t-wave-records": Run("repolarisation.records DATA"),

@@ -10,6 +10,8 @@ import calib
 from calib.cli import options, output
 from forward.presets import get_preset
 
+# The summary names a bandwidth only if it is under that of a diagnostic recording.
+_DIAGNOSTIC_HZ = 100
 _KEYS = (
     "qrs_ms",
     "axis_deg",
@@ -17,6 +19,7 @@ _KEYS = (
     "qt_ms",
     "t_axis_deg",
     "rr_ms",
+    "bandwidth_hz",
     "device_qrs_ms",
     "device_axis_deg",
     "paced",
@@ -63,10 +66,12 @@ def _summary(found: "calib.Measurement") -> str:
     def device(value: float | None, unit: str) -> str:
         return "" if value is None else f" (device {round(value)}{unit})"
 
+    hertz = found.bandwidth_hz or _DIAGNOSTIC_HZ
     lines = [
         f"QRS {round(found.qrs_ms)} ms{device(found.device_qrs_ms, ' ms')}, "
         f"axis {round(found.axis_deg)}°{device(found.device_axis_deg, '°')}"
         + ("" if found.qt_ms is None else f", QT {round(found.qt_ms)} ms")
+        + (f", filtered at about {hertz:.0f} Hz" if hertz < _DIAGNOSTIC_HZ else "")
     ]
     for group in found.beat_groups if len(found.beat_groups) > 1 else ():
         count = len(group.times_s)

@@ -11,7 +11,7 @@ from calib.ecg.channels.electrodes import as_leads
 from calib.ecg.channels.labels import parse_unit
 from calib.ecg.channels.limb_leads import complete_limb_leads
 from calib.ecg.channels.naming import given_labels, name_channels
-from calib.ecg.channels.printouts import simultaneous_leads
+from calib.ecg.channels.printouts import lay_out_columns
 from calib.ecg.channels.recording import RATES_HZ, Recording, Window, signed_leads
 from calib.ecg.formats.detection import read_recording
 from forward.errors import InputError
@@ -34,9 +34,10 @@ def read_ecg(
 
     The format is recognised by content; the manual lists them. Leads have their standard
     names and order; missing limb leads, and the leads of electrodes' potentials, are derived.
-    Only leads that were recorded at the same time are returned. `attrs` holds `source`, the path,
-    and `warnings`, a list of sentences on all that was assumed or repaired. If the file has them,
-    it also holds `device_qrs_ms`, `device_axis_deg` and `device_paced`.
+    A printout's columns come one after another, with NaN where a lead was not printed. `attrs`
+    holds `source`, the path, and `warnings`, a list of sentences on all that was assumed or
+    repaired. If the file has them, it also holds `device_qrs_ms`, `device_axis_deg` and
+    `device_paced`.
 
     Args:
         path: the file; for WFDB, the header, the signal file or the record's name.
@@ -59,11 +60,10 @@ def read_ecg(
     _keep_window(path, recording, window, rate)
     kept = [at for at, name in enumerate(names) if name and _has_samples(recording.samples[at])]
     signals = _leads_in_millivolts(path, recording, kept, names, units)
-    signals, skipped = simultaneous_leads(signals, rate, recording.warnings)
-    signals = complete_limb_leads(signals)
+    signals = complete_limb_leads(lay_out_columns(signals, rate))
     samples = np.array(list(signals.values()))
     first_ms = 1e3 * start if recording.start_ms is None else recording.start_ms
-    time = first_ms + (skipped + np.arange(samples.shape[1])) * 1e3 / rate
+    time = first_ms + np.arange(samples.shape[1]) * 1e3 / rate
     ecg = make_ecg(samples, time, list(signals))
     device = {
         f"device_{name}": value

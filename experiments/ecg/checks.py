@@ -1,8 +1,9 @@
 """How often `measure` notices a fault that is put into a real recording, and how often it errs.
 
-    python -m experiments.ecg.checks DATA
+    python -m experiments.ecg.checks DATA [--tuning]
 
-DATA holds ecg/chapman-more, none of whose records set a threshold of the electrodes' check.
+Faults are put into ecg/chapman-more. False alarms are counted in all the records that records.py
+keeps for reports.
 """
 
 import argparse
@@ -15,7 +16,8 @@ import xarray as xr
 
 import calib
 import forward
-from experiments.ecg.records import REPORTED, read_records
+from experiments.ecg.records import REPORTED, TUNING, read_records
+from tests.helpers.ecg_forms import z_scored
 from tests.helpers.electrodes import CHEST, chest_reversed, exchanged
 
 Fault = Callable[[xr.DataArray], xr.DataArray]
@@ -48,6 +50,11 @@ def noise(signal: np.ndarray) -> np.ndarray:
     return np.random.default_rng(0).normal(0, 0.05, len(signal))
 
 
+def at_rate(factor: float) -> Fault:
+    """A fault that states this multiple of the true sampling rate."""
+    return lambda ecg: ecg.assign_coords(time=ecg.time / factor)
+
+
 NEIGHBOURS = list(pairwise(CHEST))
 OTHERS = [pair for pair in combinations(CHEST, 2) if pair not in NEIGHBOURS]
 # Each fault, words of the warning that names it, and every how many-th record it is put into.
@@ -63,6 +70,11 @@ FAULTS: dict[str, tuple[Fault, str, int]] = {
     "V3 clipped at half its height": (in_lead("V3", clipped), "Saturated", 3),
     "V5 replaced by noise": (in_lead("V5", noise), "clear QRS", 3),
     "Gain of II doubled": (in_lead("II", lambda signal: 2 * signal), "identities", 3),
+    "Each lead scaled to an SD of 1": (z_scored, "scaled by itself", 3),
+    "V6 50 ms late": (in_lead("V6", lambda signal: np.roll(signal, 25)), "lag was taken", 3),
+    "V2 50 ms early": (in_lead("V2", lambda signal: np.roll(signal, -25)), "lag was taken", 3),
+    "Rate given as twice the true one": (at_rate(2), "sampling rate", 3),
+    "Rate given as half the true one": (at_rate(0.5), "sampling rate", 3),
 }
 
 
@@ -77,16 +89,23 @@ def told(ecg: xr.DataArray) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Hits and false alarms of the signal checks.")
     parser.add_argument("data", type=Path, metavar="DATA")
-    ecgs = [ecg for _, ecg in read_records(parser.parse_args().data, *REPORTED["Chapman, more"])]
-    untouched = [told(ecg) for ecg in ecgs]
-    print(f"| Fault | Records | Named, % | Named without the fault, of {len(ecgs)} |")
+    parser.add_argument("--tuning", action="store_true", help="the records that set constants")
+    given = parser.parse_args()
+    sets = [
+        [ecg for _, ecg in read_records(given.data, *where)]
+        for where in (TUNING if given.tuning else REPORTED).values()
+    ]
+    ecgs, untouched = sets[0], [told(ecg) for each in sets for ecg in each]
+    print(f"| Fault | Records | Named, % | Named without the fault, of {len(untouched)} |")
     print("|---|---|---|---|")
     for name, (fault, words, step) in FAULTS.items():
         hits = [words in told(fault(ecg)) for ecg in ecgs[::step]]
         alarms = sum(words in each for each in untouched)
         print(f"| {name} | {len(hits)} | {100 * np.mean(hits):.0f} | {alarms} |", flush=True)
     doubted = sum("true name" in each or "right leg's" in each for each in untouched)
-    print(f"\n{doubted} of {len(ecgs)} records as they are get a warning about their electrodes.")
+    print(
+        f"\n{doubted} of {len(untouched)} untouched records get a warning about their electrodes."
+    )
 
 
 if __name__ == "__main__":

@@ -2,8 +2,7 @@
 
     python -m experiments.ecg.measurement DATA
 
-DATA holds ecg/chapman, ecg/chapman-more and ecg/ludb, each with WFDB records and a
-reference.csv. records.py says which of them set the thresholds.
+DATA holds the folders that records.py names, each with WFDB records and a reference.csv.
 """
 
 import argparse
@@ -52,17 +51,19 @@ def finds_small_q(found: calib.Measurement, random: np.random.Generator) -> bool
 def main() -> None:
     parser = argparse.ArgumentParser(description="Accuracy of the durations and axes.")
     parser.add_argument("data", type=Path, metavar="DATA")
-    parser.add_argument("--tuning", action="store_true", help="only those that set thresholds")
+    parser.add_argument("--tuning", action="store_true", help="only those that set constants")
     options = parser.parse_args()
+    chosen = {name: TUNING[name] for name in ("Chapman", "LUDB")}
+    if not options.tuning:
+        chosen["Chapman, more"] = REPORTED["Chapman, more"]
     sets = {
         name: [(row, calib.measure(ecg)) for row, ecg in read_records(options.data, *where)]
-        for name, where in (TUNING if options.tuning else TUNING | REPORTED).items()
+        for name, where in chosen.items()
     }
     chapman = sets.get("Chapman, more", sets["Chapman"])
     sets[f"Chapman, QRS of {WIDE_MS} ms or more"] = [
         pair for pair in sets["Chapman"] if float(pair[0]["qrs_ms"]) >= WIDE_MS
     ]
-    sets["LUDB, both halves"] = sets["LUDB, first half"] + sets.get("LUDB, second half", [])
     print("| Records | n | QRS, ms | Axis, ° | QT, ms | T axis, ° |\n|---|---|---|---|---|---|")
     for name in sorted(sets):
         print_row(name, sets[name])

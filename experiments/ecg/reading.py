@@ -11,6 +11,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 
 import calib
@@ -18,7 +19,6 @@ import calib
 LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 NUMBERED = [*LEADS[:6], "C1", "C2", "C3", "C4", "C5", "C6"]
 NINE = [0, 1, 2, *range(6, 12)]
-APART, CATHETER = "not recorded at the same time", "look like a catheter"
 
 Table = tuple[list[str], np.ndarray]
 
@@ -53,33 +53,41 @@ def with_catheter(signals: np.ndarray, random: np.random.Generator) -> Table:
     return names, signals
 
 
-# How each record is altered, and words of the warning that is counted.
+def in_columns(ecg: xr.DataArray) -> bool:
+    return bool(ecg.isnull().any())
+
+
+def has_catheter(ecg: xr.DataArray) -> bool:
+    return "look like a catheter" in " ".join(ecg.attrs["warnings"])
+
+
+# How each record is altered, and what is counted.
 TRIALS = {
-    "6×2 printout": (lambda x, _: (LEADS, printout(x, 2)), APART),
-    "3×4 printout": (lambda x, _: (LEADS, printout(x, 4)), APART),
+    "6×2 printout": (lambda x, _: (LEADS, printout(x, 2)), in_columns),
+    "3×4 printout": (lambda x, _: (LEADS, printout(x, 4)), in_columns),
     "3×4 without aVR to aVF": (
         lambda x, _: ([LEADS[i] for i in NINE], printout(x, 4)[NINE]),
-        APART,
+        in_columns,
     ),
-    "Untouched": (lambda x, _: (LEADS, x), APART),
-    "Untouched, 2.5 s": (lambda x, _: (LEADS, x[:, 1250:2500]), APART),
-    "Movement artefact": (with_movement, APART),
-    "Catheter as C2 to C4": (with_catheter, CATHETER),
-    "V2 to V4 called C2 to C4": (renamed, CATHETER),
-    "V1 to V6 called C1 to C6": (lambda x, _: (NUMBERED, x), CATHETER),
+    "Untouched": (lambda x, _: (LEADS, x), in_columns),
+    "Untouched, 2.5 s": (lambda x, _: (LEADS, x[:, 1250:2500]), in_columns),
+    "Movement artefact": (with_movement, in_columns),
+    "Catheter as C2 to C4": (with_catheter, has_catheter),
+    "V2 to V4 called C2 to C4": (renamed, has_catheter),
+    "V1 to V6 called C1 to C6": (lambda x, _: (NUMBERED, x), has_catheter),
 }
 
 
-def count_warnings(folder: Path, scratch: Path) -> list[str]:
-    """For each trial, how many of the folder's records give its warning, as "n of all"."""
+def count_findings(folder: Path, scratch: Path) -> list[str]:
+    """For each trial, how many of the folder's records are read that way, as "n of all"."""
     records = [calib.read_ecg(header).values for header in sorted(folder.glob("*.hea"))]
     random, cells = np.random.default_rng(0), []
-    for alter, words in TRIALS.values():
+    for alter, is_found in TRIALS.values():
         count = 0
         for signals in records:
             names, altered = alter(signals, random)
             np.savez(scratch, ecg=altered, leads=names, fs=500, units="mV")
-            count += any(words in each for each in calib.read_ecg(scratch).attrs["warnings"])
+            count += is_found(calib.read_ecg(scratch))
         cells.append(f"{count} of {len(records)}")
     return cells
 
@@ -91,7 +99,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with TemporaryDirectory() as scratch:
         columns = [
-            count_warnings(arguments.data / "ecg" / name, Path(scratch, "ecg.npz"))
+            count_findings(arguments.data / "ecg" / name, Path(scratch, "ecg.npz"))
             for name in arguments.sets
         ]
     print(f"| Records | {' | '.join(arguments.sets)} |\n|---{'|---' * len(columns)}|")

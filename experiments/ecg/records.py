@@ -7,16 +7,22 @@ import xarray as xr
 
 import calib
 
-# Each set's folder, and which rows of its table belong to it.
-TUNING = {"Chapman": ("chapman", slice(None)), "LUDB, first half": ("ludb", slice(0, None, 2))}
+# Each set's folder, and the `use` of its rows where the table has that column.
+TUNING = {
+    "Chapman": ("chapman", "tune"),
+    "LUDB": ("ludb", "tune"),
+    "PTB-XL": ("ptb-xl", "tune"),
+    "CPSC": ("cpsc", "tune"),
+}
 REPORTED = {
-    "Chapman, more": ("chapman-more", slice(None)),
-    "LUDB, second half": ("ludb", slice(1, None, 2)),
+    "Chapman, more": ("chapman-more", "test"),
+    "PTB-XL, held out": ("ptb-xl", "test"),
+    "CPSC, held out": ("cpsc", "test"),
 }
 
 
-def read_records(data: Path, folder: str, rows: slice) -> list[tuple[dict, xr.DataArray]]:
-    """These `rows` of the reference table in `data`/ecg/`folder`, each with its ECG."""
+def read_records(data: Path, folder: str, use: str = "tune") -> list[tuple[dict, xr.DataArray]]:
+    """The rows of the reference table in `data`/ecg/`folder` with this `use`, each with its ECG."""
     with (data / "ecg" / folder / "reference.csv").open(newline="") as file:
-        references = list(csv.DictReader(file))[rows]
+        references = [row for row in csv.DictReader(file) if row.get("use", use) == use]
     return [(row, calib.read_ecg(data / "ecg" / folder / row["record"])) for row in references]

@@ -33,7 +33,7 @@ NAMES = ("I", "II", "V1", "V2", "V3", "V4", "V5", "V6")
 def real_complexes(data, folder):
     """The records with all eight leads and no fault, as `Complexes` for each sinus pattern."""
     found = {"normal": [], "left_block": [], "right_block": []}
-    for reference, ecg in read_records(data, folder, slice(None)):
+    for reference, ecg in read_records(data, folder):
         measured, block = calib.measure(ecg), reference["block"]
         one = measured_complex(measured)
         if one.present.all() and not measured.lead_faults and (block or measured.qrs_ms < 120):

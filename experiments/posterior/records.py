@@ -43,7 +43,7 @@ def chosen_records(data, tuning):
     """Named ECGs by kind: `normal` has a sinus rhythm, a narrow QRS and no block."""
     found = {"normal": {}, "left": {}, "right": {}, "paced": {}}
     for folder in ("chapman",) if tuning else ("chapman", "chapman-more", "ludb"):
-        for entry, ecg in read_records(data, folder, slice(None)):
+        for entry, ecg in read_records(data, folder):
             name = f"{folder}-{entry['record']}"
             if entry["block"] or entry.get("paced") == "1":
                 found[entry["block"] or "paced"][name] = ecg

@@ -39,7 +39,7 @@ def main():
     parser.add_argument("--records", type=int, default=100)
     parser.add_argument("--halves", type=int, default=20, help="records that are also split")
     options = parser.parse_args()
-    every = read_records(options.data, "chapman" if options.tuning else "chapman-more", slice(None))
+    every = read_records(options.data, "chapman" if options.tuning else "chapman-more")
     records = [(entry, ecg) for entry, ecg in every if entry["rhythm"] in SINUS][: options.records]
     patient, fits, maps, halves, devices, warned = forward.make_patient(), [], [], [], [], 0
     for number, (entry, ecg) in enumerate(records):

@@ -7,7 +7,7 @@ import numpy as np
 
 import calib
 import forward
-from calib.ecg.waves import delineation
+from calib.ecg.waves import paper_limits
 from calib.training.scouts import wrap
 from forward.anatomy.heart import LAYER_MM
 from forward.patient import assemble_patient
@@ -38,7 +38,7 @@ def simulate(model, diffusivities, patient):
 
 
 def _measure(beat, factor):
-    with patch.object(delineation, "PAPER_SHARE", factor * delineation.PAPER_SHARE):
+    with patch.object(paper_limits, "PAPER_SHARE", factor * paper_limits.PAPER_SHARE):
         found = calib.measure(beat.ecg, "paper")
     return [found.qrs_ms, found.axis_deg]
 

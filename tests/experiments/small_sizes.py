@@ -51,9 +51,22 @@ SMALL = {
         "", "| 3, 12 |", {"HEART_MM": 3, "GRIDS_MM": [(3, 12)], "openmeeg": lambda: None}
     ),
     "ecg.checks": Small("DATA", "about their electrodes"),
+    "ecg.delineator.training": Small(
+        "DATA",
+        "Wrote",
+        {
+            "HEARTS": 1,
+            "BEATS_PER_HEART": 2,
+            "EXAMPLES": 30,
+            "STEPS": 30,
+            "delineation.WEIGHTS_FILE": "WORK/weights.npz",
+        },
+    ),
     "ecg.filter_speed": Small("", "Direct", {"CHANNELS": 2, "BLOCKS": 2}),
     "ecg.lead_model": Small("DATA", "Wrote", {"plausibility.MODEL_FILE": "WORK/model.json"}),
     "ecg.measurement": Small("DATA", "without ventricular"),
+    "ecg.processed": Small("DATA --every 7", "of all sets"),
+    "ecg.simulated_limits": Small("", "| focal |", {"BEATS": 4, "HEARTS": 1}),
     "ecg.reading": Small("DATA", "C1 to C6"),
     "fitting.catheter_maps": Small("", "Intervals cover", {"CASES": 1}),
     "fitting.regression_records": Small("DATA", "Oxford"),

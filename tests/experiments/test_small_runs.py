@@ -35,11 +35,17 @@ def few_records(rows):
     return rows[:7] + [row for row in odd.values() if row not in rows[:7]]
 
 
+def one_of_each_use(rows):
+    return list({row["use"]: row for row in rows}.values())
+
+
 @pytest.fixture(scope="module")
 def little_data(data, tmp_path_factory):
     folder, data = tmp_path_factory.mktemp("data"), data.resolve()
     for name in ("chapman", "chapman-more", "ludb"):
         keep_rows(data / "ecg" / name, folder / "ecg" / name, few_records)
+    for name in ("ptb-xl", "cpsc"):
+        keep_rows(data / "ecg" / name, folder / "ecg" / name, one_of_each_use)
     keep_rows(data / "hearts/acdc", folder / "hearts/acdc", lambda rows: rows[:1])
     for name in (
         "cases",

@@ -20,9 +20,14 @@ _FROM_I_AND_II = dict(
 )
 
 
-def complete_limb_leads(signals: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """`signals` in the standard order, with missing limb leads derived if two are present."""
-    complete = {**_fit(signals), **signals}
+def complete_limb_leads(
+    signals: Mapping[str, np.ndarray], refit: bool = False
+) -> dict[str, np.ndarray]:
+    """`signals` in the standard order, with missing limb leads derived if two are present.
+
+    With `refit`, those that are present are derived too, so that all obey their identities.
+    """
+    complete = {**signals, **_fit(signals)} if refit else {**_fit(signals), **signals}
     return {lead: complete[lead] for lead in LEADS if lead in complete}
 
 

@@ -1,9 +1,10 @@
 """Find the leads that were recorded one group after another, as the columns of a printout are.
 
-A file that says when each lead starts is lined up by its reader. Here the samples alone tell.
+Each column is put at its own time, with NaN elsewhere. A file that says when each lead starts is
+laid out by its reader. Here the samples alone tell.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import combinations
 
 import numpy as np
@@ -11,11 +12,14 @@ from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from calib.ecg.channels.likeness import STEP_MS, correlation, qrs_slopes
 from calib.ecg.channels.limb_leads import LIMB_LEADS, MISMATCH, limb_mismatch
-from calib.ecg.channels.timing import SHARED_S, Channel, line_up, not_simultaneous
+from calib.ecg.channels.timing import SHARED_S
 from forward.torso.leads import LEADS
 
-# The first two columns of a 3x4 printout, in the standard order and in Cabrera's.
-_LIMB_COLUMNS = ((LEADS[:3], LEADS[3:6]), (("I", "aVR", "aVL"), ("II", "III", "aVF")))
+# A column lasts at least this long, and a page has at most so many rhythm strips.
+SHORTEST_S, _MOST_STRIPS = 1.2, 3
+_CABRERA = ("aVL", "I", "aVR", "II", "aVF", "III", *LEADS[6:])
+# The first two columns of a 3x4 printout, in either order.
+_LIMB_COLUMNS = ((LEADS[:3], LEADS[3:6]), (_CABRERA[:3], _CABRERA[3:6]))
 _CHEST_COLUMNS = (LEADS[6:9], LEADS[9:])
 # Simultaneous limb leads are sums of each other, but for rounding.
 _SAME_LIMBS = 0.98
@@ -30,41 +34,37 @@ _SMOOTHING_MS, _REACH_MS, _REFRACTORY_MS = 12, 60, 200
 _CYCLE_MS = 2000
 
 SignalsByLead = Mapping[str, np.ndarray]
+Column = tuple[str, ...]
 
 
-def simultaneous_leads(
-    signals: SignalsByLead, rate_hz: float, warnings: list[str]
-) -> tuple[dict[str, np.ndarray], int]:
-    """The leads that were recorded together with the first limb leads. Adds to `warnings`.
-
-    Also returns how many samples were cut from their start: where each column has its own stretch
-    of the file, only that of the limb leads is kept.
-    """
-    signals, skipped = _own_stretch(signals, rate_hz, warnings)
-    if len(next(iter(signals.values()))) < SHARED_S * rate_hz:
-        return dict(signals), skipped
-    if apart := _side_by_side(signals, rate_hz):
-        warnings.append(not_simultaneous(lead for lead in LEADS if lead in apart))
-    return {lead: signal for lead, signal in signals.items() if lead not in apart}, skipped
-
-
-def _own_stretch(
-    signals: SignalsByLead, rate_hz: float, warnings: list[str]
-) -> tuple[SignalsByLead, int]:
-    """If some leads start only when others have ended, the stretch that has the limb leads."""
+def lay_out_columns(signals: SignalsByLead, rate_hz: float) -> dict[str, np.ndarray]:
+    """`signals` as they are or, if they are a printout's, with each column at its own time."""
     spans = {lead: span for lead, signal in signals.items() if (span := _live_span(signal))}
-    long = [span for span in spans.values() if len(span) >= SHARED_S * rate_hz]
+    spans = {lead: span for lead, span in spans.items() if len(span) >= SHORTEST_S * rate_hz}
+    if not spans:
+        return dict(signals)
+    shown = {lead: _only(signals[lead], span) for lead, span in spans.items()}
+    if are_apart(spans.values(), rate_hz):
+        return shown
+    length = int(np.median([span.stop for span in spans.values()]))
+    strips = {lead: shown[lead] for lead, span in spans.items() if span.stop > 1.8 * length}
+    if strips and len(strips) <= _MOST_STRIPS < len(shown) - len(strips):
+        return _beside_strips(shown, strips, length, rate_hz)
+    if length < SHARED_S * rate_hz or len(columns := _side_by_side(signals, rate_hz)) < 2:
+        return dict(signals)
+    length = len(next(iter(signals.values())))
+    return {
+        lead: _moved(signals[lead], at * length, len(columns) * length)
+        for at, column in enumerate(columns)
+        for lead in column
+        if lead in signals
+    }
+
+
+def are_apart(spans: Collection[range], rate_hz: float) -> bool:
+    """Whether some of these `spans` of samples start only when others have ended."""
     # A column may share a few samples with the next.
-    if not long or max(x.start for x in long) < min(x.stop for x in long) - 0.1 * rate_hz:
-        return signals, 0
-    together = line_up(
-        Channel(lead, signals[lead][span.start : span.stop], None, rate_hz, span.start / rate_hz)
-        for lead, span in spans.items()
-    )
-    assert together
-    warnings += together.warnings
-    kept = dict(zip(map(str, together.leads), together.samples, strict=True))
-    return kept, max(spans[lead].start for lead in kept)
+    return max(x.start for x in spans) >= min(x.stop for x in spans) - 0.1 * rate_hz
 
 
 def _live_span(signal: np.ndarray) -> range:
@@ -74,11 +74,47 @@ def _live_span(signal: np.ndarray) -> range:
     return range(moving[0] + 1, moving[-1] + 1) if len(moving) else range(0)
 
 
-def _side_by_side(signals: SignalsByLead, rate_hz: float) -> set[str]:
-    """The leads whose beats are not those of the first limb leads."""
+def _only(signal: np.ndarray, span: range) -> np.ndarray:
+    return _moved(signal[span.start : span.stop], span.start, len(signal))
+
+
+def _moved(signal: np.ndarray, start: int, length: int) -> np.ndarray:
+    """`length` samples that hold `signal` from `start`, and else NaN."""
+    return np.concatenate([np.full(start, np.nan), signal, np.full(length, np.nan)])[:length]
+
+
+def _beside_strips(
+    signals: SignalsByLead, strips: SignalsByLead, length: int, rate_hz: float
+) -> dict[str, np.ndarray]:
+    """Columns of `length` that all start with the rhythm `strips`, each where they show its beats.
+
+    Most printouts show one stretch after another, but some show the first in every column.
+    """
+    whole = len(next(iter(strips.values())))
+    end = max(_live_span(strip).stop + 1 for strip in strips.values())
+    count = round(end / length)
+    starts = [round(at * end / count) for at in range(count)]
+    short = {lead: signal[:length] for lead, signal in signals.items() if lead not in strips}
+    beside = [
+        qrs_slopes(np.array([_moved(x[at:], 0, length) for x in strips.values()]), rate_hz)
+        for at in starts
+    ]
+    own = dict(zip(short, qrs_slopes(np.array([*short.values()]), rate_hz), strict=True))
+    layouts = [{x: order.index(x) * count // 12 for x in short} for order in (LEADS, _CABRERA)]
+    best = max(
+        [*layouts, dict.fromkeys(short, 0)],
+        key=lambda layout: sum(correlation(own[x][None], beside[at]) for x, at in layout.items()),
+    )
+    if not any(best.values()):
+        return {lead: signal[:length] for lead, signal in signals.items()}
+    return {lead: _moved(short[lead], starts[best[lead]], whole) for lead in short} | dict(strips)
+
+
+def _side_by_side(signals: SignalsByLead, rate_hz: float) -> list[Column]:
+    """The groups of leads that have beats of their own; one, if all were recorded together."""
     slopes = dict(zip(signals, qrs_slopes(np.array([*signals.values()]), rate_hz), strict=True))
 
-    def column(leads: tuple[str, ...]) -> np.ndarray:
+    def column(leads: Column) -> np.ndarray:
         return np.array([slopes[lead] for lead in leads if lead in slopes and slopes[lead].any()])
 
     for first, second in _LIMB_COLUMNS:
@@ -89,22 +125,26 @@ def _side_by_side(signals: SignalsByLead, rate_hz: float) -> set[str]:
             and limb_mismatch(signals, 1e3 / rate_hz) > MISMATCH
             and correlation(column(first), column(second)) < _SAME_LIMBS
         ):
-            return set(signals) - set(first)
+            return [first, second, *_CHEST_COLUMNS]
 
     columns = {leads: column(leads) for leads in (LIMB_LEADS, *_CHEST_COLUMNS)}
     beats = {leads: _beats(each) for leads, each in columns.items() if len(each) >= 2}
     beating = [leads for leads, samples in beats.items() if len(samples)]
-    links = sum(
+    links = [
+        (one, other)
+        for one, other in combinations(beating, 2)
         # Artefacts between the beats of one column do not count against the other.
-        any(
+        if any(
             correlation(columns[one][:, at], columns[other][:, at]) >= _SAME_WAVES
             for at in (beats[one], beats[other])
         )
-        for one, other in combinations(beating, 2)
-    )
-    # Two links join three columns. With fewer it is a printout, and any link is there by chance.
-    is_printout = links < len(beating) - 1 and len(columns[LIMB_LEADS]) >= 2
-    return set(signals) - set(LIMB_LEADS) if is_printout else set()
+    ]
+    # Two links join three columns. With fewer it is a printout.
+    if len(links) >= len(beating) - 1 or len(columns[LIMB_LEADS]) < 2:
+        return [LEADS]
+    # In the 2.5 s of a 3x4 printout, a link is there by chance.
+    together = _CHEST_COLUMNS in links and len(columns[LIMB_LEADS][0]) * STEP_MS > 4000
+    return [LIMB_LEADS, *([LEADS[6:]] if together else _CHEST_COLUMNS)]
 
 
 def _beats(slopes: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.ecg.channels.labels import independent_count, is_limb_lead
-from calib.ecg.channels.recording import MAX_CHANNELS, RATES_HZ, Recording, Window
+from calib.ecg.channels.recording import MAX_CHANNELS, RATES_HZ, WINDOW_S, Recording, Window
 
 # Channels are used together if they overlap for this long, or for half of the longer one. That is
 # under a printout's shortest column (2.5 s) and over a device's median beat (1.2 s).
@@ -50,8 +50,9 @@ class Channel(NamedTuple):
 def line_up(channels: Iterable[Channel], window: Window | None = None) -> Recording | None:
     """The stretch of time that most leads share, at the highest of their rates; None if empty.
 
-    The channels' starts must be on one clock. Leads outside that stretch are left out, with a
-    warning. With a `window`, only that part of the stretch is returned.
+    The channels' starts must be on one clock. Where more leads follow in turn, as a printout's
+    columns do, the stretch takes them in, and each is NaN outside its own time. Any others are left
+    out, with a warning. With a `window`, only that part of the stretch is returned.
     """
     channels = [each for each in channels if len(each.samples)]
     if not channels:
@@ -62,6 +63,9 @@ def line_up(channels: Iterable[Channel], window: Window | None = None) -> Record
     seeds = {(each.block, each.start_s, each.last_s): each for each in named or channels}
     leads = max((_recorded_with(seed, named) or [seed] for seed in seeds.values()), key=_merit)
     first_s, last_s = _shared(leads)
+    if columns := _in_turn(named, leads):
+        leads = columns
+        first_s, last_s = min(x.start_s for x in leads), max(x.last_s for x in leads)
     fastest = min(leads, key=lambda each: each.step_s)
 
     def is_kept(channel: Channel) -> bool:
@@ -77,21 +81,27 @@ def line_up(channels: Iterable[Channel], window: Window | None = None) -> Record
     span = window.samples(fastest.rate_hz) if window else slice(0, count)
     times = first_s + np.arange(*span.indices(count)) * fastest.step_s
     return Recording(
-        np.array([_sampled_at(each, times) for each in kept]),
+        np.array([_within_its_time(each, times) for each in kept]),
         [each.lead for each in kept],
         [each.unit_mv for each in kept],
         fastest.rate_hz,
         continues=span.stop < count if window else None,
-        warnings=_losses(named, leads),
+        warnings=[] if columns else _losses(named, leads),
     )
 
 
-def not_simultaneous(leads: Iterable[str]) -> str:
-    """The warning that `leads` were left out for belonging to another stretch of time."""
-    return (
-        f"{', '.join(leads)} were not recorded at the same time as the other leads, as in the "
-        "columns of a printout, and were left out. Export all leads as one simultaneous strip."
-    )
+def _in_turn(named: Sequence[Channel], together: Sequence[Channel]) -> list[Channel]:
+    """The longest channel of each lead, if those are a printout's columns; otherwise none."""
+    by_length = sorted(named, key=lambda each: each.last_s - each.start_s)
+    longest = list({each.lead: each for each in by_length}.values())
+    if independent_count([x.lead for x in longest]) <= independent_count(
+        [x.lead for x in together]
+    ):
+        return []
+    first_s, last_s = _shared(longest)
+    whole_s = max(x.last_s for x in longest) - min(x.start_s for x in longest)
+    lasting = all(each.last_s - each.start_s >= SHARED_S for each in longest)
+    return longest if lasting and last_s - first_s < 0.1 and whole_s <= WINDOW_S else []
 
 
 def _recorded_with(seed: Channel, named: Sequence[Channel]) -> list[Channel]:
@@ -140,7 +150,10 @@ def _losses(named: Sequence[Channel], kept: Sequence[Channel]) -> list[str]:
     names = {each.lead for each in kept}
     lost = [each for each in named if each.lead not in names]
     if independent_count([*names, *(each.lead for each in lost)]) > independent_count(names):
-        warnings.append(not_simultaneous(dict.fromkeys(str(each.lead) for each in lost)))
+        warnings.append(
+            f"{', '.join(dict.fromkeys(str(each.lead) for each in lost))} were not recorded at the "
+            "same time as the other leads, and were left out. Export all leads as one strip."
+        )
     first_s, last_s = _shared(kept)
     if not warnings and max(each.last_s - each.start_s for each in kept) > last_s - first_s + 1:
         warnings.append(
@@ -148,6 +161,13 @@ def _losses(named: Sequence[Channel], kept: Sequence[Channel]) -> list[str]:
             "were read."
         )
     return warnings
+
+
+def _within_its_time(channel: Channel, times_s: np.ndarray) -> np.ndarray:
+    """The channel's values at `times_s`, and NaN from half a step beyond its ends."""
+    reach_s = (channel.last_s - channel.start_s + channel.step_s) / 2
+    inside = np.abs(times_s - (channel.start_s + channel.last_s) / 2) < reach_s
+    return np.where(inside, _sampled_at(channel, times_s), np.nan)
 
 
 def _sampled_at(channel: Channel, times_s: np.ndarray) -> np.ndarray:

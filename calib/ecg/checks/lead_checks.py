@@ -6,16 +6,23 @@ import numpy as np
 
 from calib.ecg import filters
 from calib.ecg.channels.limb_leads import LIMB_LEADS, MISMATCH, complete_limb_leads, limb_mismatch
+from calib.ecg.channels.printouts import SHORTEST_S
 from forward.errors import InputError
 from forward.torso.leads import LEADS
 
 # A lead is flat below this share of the median lead's span, which is one or two counts.
 FLAT = 0.005
+# Any unit's numbers are larger than this, and a smaller one's powers would underflow.
+_LEAST_MV = 1e-20
 # The shortest times for which a signal holds still when it is clipped, when one lead is stuck,
 # and when a recorder fills a dropout in all leads.
 CLIPPED_MS, STUCK_MS, DROPOUT_MS = 6, 1000, 40
 # Devices pad the ends of a strip, or put a calibration pulse there.
 EDGE_MS = 600
+BROKEN_IDENTITIES = (
+    "The limb leads do not obey III = II − I and its like, so the axis may be wrong. "
+    "Check their order and gains, and that they were recorded at the same time."
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ def check_leads(
     """Leave out dead leads, bridge gaps and test the limb identities. Adds to `warnings`."""
     given, damaged = _bridge_gaps(recorded, step_ms, warnings)
     spans = {lead: np.ptp(signal) for lead, signal in given.items()}
-    least = FLAT * np.median(list(spans.values()) or [0.0])
+    least = max(FLAT * np.median(list(spans.values()) or [0.0]), _LEAST_MV)
     live = {lead: signal for lead, signal in given.items() if spans[lead] > least}
     if not live:
         raise InputError("every standard lead is flat or absent. Give a recording with a beat.")
@@ -79,8 +86,8 @@ def _bridge_gaps(
     given = {lead: signal for lead, signal in given.items() if np.isfinite(signal).mean() > 0.5}
     if len(given) < 2 <= len(recorded):
         raise InputError(
-            "most samples of its leads are missing. Export all leads over the same time, "
-            "and not one group after another as they are printed."
+            "most samples of its leads are missing. Export them over the same time, or as the "
+            f"columns of a printout, each of at least {SHORTEST_S} s."
         )
     dropouts = _dropouts(np.array(list(given.values())), step_ms) if given else False
     gaps = {lead: ~np.isfinite(signal) | dropouts for lead, signal in given.items()}
@@ -181,10 +188,7 @@ def _test_identities(live: dict[str, np.ndarray], step_ms: float, warnings: list
             "and was rebuilt from the other limb leads."
         )
     else:
-        warnings.append(
-            "The limb leads do not obey III = II − I and its like, so the axis may be wrong. "
-            "Check their order and gains, and that they were recorded at the same time."
-        )
+        warnings.append(BROKEN_IDENTITIES)
 
 
 def _limb_count(leads: dict[str, np.ndarray] | set[str]) -> int:

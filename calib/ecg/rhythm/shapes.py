@@ -22,6 +22,8 @@ USUAL_QUANTILE, UNUSUAL_QUANTILE = 0.5, 0.7
 SMALLEST = 0.2
 # Smoothing over 5 ms takes at most half of a complex's slope, and nearly all of a muscle's noise.
 ROUGHEST = 2.5
+# Nearer to the strip's end than this, too little of a complex is seen to tell its shape.
+LEAST_ROOM_MS = 20
 # Each shape is compared with all the beats that are left.
 MOST_SHAPES = 12
 
@@ -29,27 +31,30 @@ MOST_SHAPES = 12
 def sort_by_shape(signals: np.ndarray, found: np.ndarray, usual: np.ndarray) -> list[np.ndarray]:
     """The aligned centres of each shape's complexes; those like the `usual` ones come first.
 
-    `found` holds the centres of all complexes. Those that the strip cuts short are in no group.
+    `found` holds the centres of all complexes. One that the strip cuts short is compared as far as
+    it goes. It joins no group, but has one of its own if it is unlike the usual ones.
     """
     slopes = smooth(signals, SLOPE_MS, order=1)
-    reach = MATCH_MS + SHIFT_MS
-    found = found[(found >= reach) & (found < signals.shape[1] - reach)]
+    room = np.minimum(found, signals.shape[1] - 1 - found)
+    found, whole = found[room >= LEAST_ROOM_MS], room[room >= LEAST_ROOM_MS] >= MATCH_MS + SHIFT_MS
     # Over 600 ms, most samples are outside the complex, and P and T waves are too slow to count.
-    quick = np.abs(windows(slopes - smooth(slopes, 10), found, 300, 300)[..., ::4])
+    around = found.clip(300, signals.shape[1] - 300)
+    quick = np.abs(windows(slopes - smooth(slopes, 10), around, 300, 300)[..., ::4])
     noise = (2 * COMPARED_MS + 1) * (2 * np.median(quick, axis=-1)) ** 2
     template = np.median(windows(slopes, usual, COMPARED_MS, COMPARED_MS), axis=0)
     distance, aligned = _compare(slopes, found, noise, template, USUAL_QUANTILE)
-    groups = [aligned[distance <= DIFFERENT]]
+    groups = [aligned[whole & (distance <= DIFFERENT)]]
 
-    left = np.flatnonzero(distance > DIFFERENT)
+    left = np.flatnonzero(distance > np.where(whole, DIFFERENT, DIFFERENT_FROM_ONE))
     left = left[[_is_complex(signals, found[at], noise[at], template) for at in left]]
+    left, cut = left[whole[left]], found[left[~whole[left]]]
     while len(left) and len(groups) < MOST_SHAPES:
         first = windows(slopes, found[left[:1]], COMPARED_MS, COMPARED_MS)[0]
         both = noise[left] + noise[left[0]]
         distance, aligned = _compare(slopes, found[left], both, first, UNUSUAL_QUANTILE)
         groups.append(aligned[distance <= DIFFERENT_FROM_ONE])
         left = left[distance > DIFFERENT_FROM_ONE]
-    return groups
+    return [*groups, *cut[:, None]]
 
 
 def _compare(
@@ -63,14 +68,19 @@ def _compare(
 
     The distance is this `quantile` of those of the leads.
     """
-    wide = windows(slopes, centres, *[COMPARED_MS + ALIGNED_WITHIN_MS] * 2)
+    reach = COMPARED_MS + ALIGNED_WITHIN_MS
+    time = centres[:, None, None] + np.arange(-reach, reach + 1)
+    recorded = 1.0 * ((time >= 0) & (time < slopes.shape[1]))
+    wide = windows(slopes, centres, reach, reach) * recorded
     size = np.sum(template**2, axis=1, keepdims=True)
-    shared = _sliding_sums(wide, template)
+    seen = _sliding_sums(recorded, template**2)
     own = _sliding_sums(wide**2, np.ones(template.shape[1]))
     # A small lead is mostly noise.
     scale = size + 0.1 * size.mean()
-    apart = (own - 2 * shared + size) / scale
-    best = np.median(apart, axis=1).argmin(axis=1)
+    apart = (own - 2 * _sliding_sums(wide, template) + seen) / scale
+    # Beyond the strip's end there is nothing to differ from.
+    hidden = np.median(seen / scale, axis=1) < np.median(size / scale) / 4
+    best = (np.median(apart, axis=1) + hidden).argmin(axis=1)
     apart = apart[np.arange(len(best)), :, best] - noise / scale.T
     return np.sqrt(np.quantile(apart, quantile, axis=1).clip(0)), centres + best - ALIGNED_WITHIN_MS
 

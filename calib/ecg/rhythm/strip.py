@@ -9,7 +9,8 @@ from calib.ecg.channels.limb_leads import LIMB_LEADS
 from calib.ecg.checks.lead_checks import EDGE_MS, CheckedLeads
 from calib.ecg.rhythm import beats
 from calib.ecg.rhythm.shapes import sort_by_shape
-from calib.ecg.waves import delineation
+from calib.ecg.waves.delineation import clinical_limits
+from calib.ecg.waves.levels import quietened, require_complex
 from calib.ecg.waves.weights import ramp
 from forward.errors import InputError
 
@@ -45,12 +46,14 @@ class Strip:
     Attributes:
         leads: the names of their leads.
         centres: the samples at which anything like a complex was found.
+        cycles_ms: the intervals between them.
         warnings: what is to be said if the usual beat is the one measured.
     """
 
     leads: list[str]
     beats: list[MedianBeat]
     centres: np.ndarray
+    cycles_ms: np.ndarray
     length_ms: int
     warnings: list[str]
 
@@ -59,12 +62,12 @@ class Strip:
         """The `Strip` of a record that holds one beat, which is its own median."""
         start, length = np.zeros(1, int), leads.signals.shape[1]
         beat = MedianBeat(leads.signals, start, start, length, None)
-        return cls(leads.names, [beat], np.zeros(0, int), length, [])
+        return cls(leads.names, [beat], start[:0], start[:0], length, [])
 
     @property
     def rr_ms(self) -> float | None:
         """The median interval between the complexes, if there are two."""
-        return float(np.median(np.diff(self.centres))) if len(self.centres) > 1 else None
+        return float(np.median(self.cycles_ms)) if len(self.cycles_ms) else None
 
 
 def reduce_strip(leads: CheckedLeads, clinical: bool, warnings: list[str]) -> Strip:
@@ -89,7 +92,7 @@ def reduce_strip(leads: CheckedLeads, clinical: bool, warnings: list[str]) -> St
     used = usual if clinical else used
     before, after = beats.beat_window(found)
     level = beats.remove_baseline(signals, used - before + round(onset) - 5)
-    pause = _median_gap(used, found, +1)
+    pause = median_gap(used, found, +1)
     window = before, int(np.clip((pause or np.inf) - 80, after, T_WAVE_MS))
     median = beats.median_beat(level, used, window, beats.undamaged(damaged, used))
     members = np.union1d(usual, _apart(alike, usual)) - before
@@ -108,7 +111,8 @@ def reduce_strip(leads: CheckedLeads, clinical: bool, warnings: list[str]) -> St
             + " Choose another shape with `beat_at`."
             * bool(others)
         )
-    return Strip(np.array(leads.names)[kept].tolist(), medians, found, level.shape[1], remarks)
+    names = np.array(leads.names)[kept].tolist()
+    return Strip(names, medians, found, np.diff(found), level.shape[1], remarks)
 
 
 def nearest_group(
@@ -131,7 +135,7 @@ def nearest_group(
         if np.abs(np.concatenate(times_s) - nearest_s).min() > COMPLEX_MS / 1e3:
             raise InputError(
                 f"the beat nearest `beat_at={beat_at:g}`, at {nearest_s:.2f} s, is too noisy to "
-                "measure or is cut short. Give a time from `beat_groups`."
+                "measure, is cut short or is not in all leads. Give a time from `beat_groups`."
             )
     return int(np.argmin(distances))
 
@@ -149,7 +153,7 @@ def _usable_leads(
             f"Beats were passed over where {', '.join(hit)} had a gap, saturated or went flat."
         )
     beat = beats.median_beat(strip, used, beats.beat_window(found), sound)
-    delineation.require_complex(delineation.quietened(beat))
+    require_complex(quietened(beat))
 
     silent = ~sound.any(axis=0) | ~beats.repeats(strip, used, sound)
     limb = np.isin(names, LIMB_LEADS)
@@ -158,14 +162,14 @@ def _usable_leads(
     if faint := [lead for lead in names[:2][silent[:2]] if lead not in leads.unsound]:
         warnings.append(f"Lead {faint[0]} has no clear QRS complex, so the axis may be wrong.")
     kept = limb | ~silent
-    return kept, delineation.steep_onset(delineation.quietened(beat[kept]))
+    return kept, clinical_limits(quietened(beat[kept]))[0]
 
 
 def _other_beat(
     signals: np.ndarray, damaged: np.ndarray, centres: np.ndarray, found: np.ndarray
 ) -> MedianBeat:
     """The median of the unusual beats at `centres`, as far as their neighbours leave room."""
-    coupling, pause = (_median_gap(centres, found, way) for way in (-1, +1))
+    coupling, pause = (median_gap(centres, found, way) for way in (-1, +1))
     before = np.clip((coupling or np.inf) - COMPLEX_MS, COMPLEX_MS + 30, 300)
     after = np.clip((pause or np.inf) - COMPLEX_MS, COMPLEX_MS + 30, T_WAVE_MS)
     window = int(min(before, centres[-1])), int(min(after, signals.shape[1] - 1 - centres[0]))
@@ -198,7 +202,7 @@ def _height(signals: np.ndarray, centres: np.ndarray) -> float:
     return float(np.median(np.ptp(beats.windows(signals, centres, COMPLEX_MS, COMPLEX_MS), axis=2)))
 
 
-def _median_gap(centres: np.ndarray, found: np.ndarray, way: int) -> float | None:
+def median_gap(centres: np.ndarray, found: np.ndarray, way: int) -> float | None:
     """The median time from `centres` to the next complex, or with `way` −1 the previous one."""
     gaps = way * (found - centres[:, None])
     gaps = np.where(gaps > COMPLEX_MS, gaps, np.inf).min(axis=1)

@@ -6,8 +6,11 @@ import numpy as np
 
 from calib.ecg.channels.limb_leads import frontal_axis
 from calib.ecg.filters import sample_at, smooth, spatial_velocity
-from calib.ecg.waves import delineation
-from calib.ecg.waves.simulated import ends_with_qrs, first_movement, without_t_wave
+from calib.ecg.waves.delineation import clinical_limits
+from calib.ecg.waves.levels import quietened, require_complex, resting_level
+from calib.ecg.waves.paper_limits import paper_limits
+from calib.ecg.waves.path_limits import path_limits
+from calib.ecg.waves.simulated import FULL_BEAT_MS, lone_complex, without_t_wave
 from forward.errors import InputError
 
 # Twice the widest that patients have, to leave room for slow simulations.
@@ -38,7 +41,7 @@ def find_qrs(beat: np.ndarray, within_ms: int, clinical: bool, simulated: bool) 
     """The complex in the first `within_ms` of `beat`, by the clinical limits or the paper's."""
     onset, offset = _limits(beat[:, :within_ms], clinical, simulated)
     time = np.arange(np.ceil(-onset), np.floor(beat.shape[1] - 1 - onset) + 1) + 0.0
-    beat = sample_at(beat - delineation.resting_level(beat, onset), time + onset)
+    beat = sample_at(beat - resting_level(beat, onset), time + onset)
     limb_leads = smooth(beat[:6], 1)[:, (time >= 0) & (time <= offset - onset)]
     axis = frontal_axis(limb_leads, six_leads=clinical)
     return Qrs(onset, offset - onset, axis, time, beat, limb_leads)
@@ -46,17 +49,17 @@ def find_qrs(beat: np.ndarray, within_ms: int, clinical: bool, simulated: bool) 
 
 def _limits(beat: np.ndarray, clinical: bool, simulated: bool) -> tuple[float, float]:
     """The QRS onset and offset in ms from the first sample, if the beat has a whole complex."""
-    lone = clinical and simulated and ends_with_qrs(beat)
-    started_by = first_movement(beat) if clinical and simulated else np.inf
-    if simulated and not lone:
+    lone = lone_complex(beat) if clinical and simulated else None
+    if lone is not None:
+        beat = lone
+    elif simulated and not clinical and beat.shape[1] >= FULL_BEAT_MS:
         beat = without_t_wave(beat)
-    quiet = delineation.quietened(beat)
-    delineation.require_complex(quiet)
-    onset, offset = (
-        delineation.clinical_limits(quiet, lone, started_by)
-        if clinical
-        else delineation.paper_limits(beat[:6])
-    )
+    quiet = quietened(beat)
+    require_complex(quiet)
+    if lone is not None:
+        onset, offset = map(float, path_limits(np.diff(lone), sinking=True))
+    else:
+        onset, offset = clinical_limits(quiet) if clinical else paper_limits(beat[:6])
     if clinical and not _is_whole(quiet, onset, offset):
         raise InputError(
             "no QRS complex begins and ends inside the record, so the beat is cropped too tightly "

@@ -4,15 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from calib.ecg.filters import root_mean_square, smooth, spatial_velocity
-from calib.ecg.waves.delineation import (
-    COARSE_MS,
-    LONE_END_SHARE,
-    PEAK_MS,
-    SHORTEST_QT_MS,
-    has_complex,
-    quietened,
-    steep_onset,
-)
+from calib.ecg.waves.delineation import clinical_limits
+from calib.ecg.waves.levels import COARSE_MS, PEAK_MS, has_complex, quietened
 
 # A simulation that is longer than this may run on through its T wave.
 FULL_BEAT_MS = 450
@@ -21,8 +14,11 @@ FULL_BEAT_MS = 450
 STILL, SMOOTH = 4e-3, 1e-4
 # The first simulated cells start to recover this long after they were activated.
 OVERLAPPED_MS = 195
-# About 10 µV, as a share of a complex's height.
-MOVED = 0.01
+# Even at 200 beats a minute, a T wave does not end sooner.
+SHORTEST_QT_MS = 220
+# Shares of a complex's own: the least and most height of a P wave, the most curvature of a T wave,
+# and the most velocity of an ST segment.
+P_WAVE, BLUNT, ST_VELOCITY = (0.03, 0.35), 0.2, 0.015
 # Most of a recorded beat is curved by less than this share of its peak: 99 % of the tuning records
 # are under 0.06, and simulations that are all depolarisation are over 0.11.
 BRIEF = 0.1
@@ -38,17 +34,17 @@ def is_noise_free(beat: np.ndarray) -> bool:
     return bool(np.ptp(beat[:, :15], axis=1).max() <= 1e-6 * np.ptp(beat, axis=1).max())
 
 
-def first_movement(beat: np.ndarray) -> float:
-    """When a noise-free beat leaves rest, in ms; infinite if that may be by a P wave."""
-    if beat.shape[1] >= FULL_BEAT_MS and _is_jagged(beat) and not ends_with_qrs(beat):
-        return np.inf
+def lone_complex(beat: np.ndarray) -> np.ndarray | None:
+    """A noise-free beat up to its ST segment; None if it has a P wave, or noise after its rest."""
+    if ends_with_qrs(beat):
+        return beat
+    if beat.shape[1] >= FULL_BEAT_MS and _is_jagged(beat):
+        return None
     height = root_mean_square(beat - beat[:, :1])
     rising = height[: np.argmax(height) + 1] / height.max()
     highest = np.maximum.accumulate(rising)
-    if np.any((highest > 3 * MOVED) & (rising < highest / 5)):
-        return np.inf
-    crossing = int(np.argmax(highest > MOVED))
-    return crossing - (highest[crossing] - MOVED) / (highest[crossing] - highest[crossing - 1])
+    atrial = (highest > P_WAVE[0]) & (highest < P_WAVE[1]) & (rising < highest / 5)
+    return None if atrial.any() else without_t_wave(beat)
 
 
 def inside_filling(beat: np.ndarray) -> slice | None:
@@ -63,7 +59,7 @@ def inside_filling(beat: np.ndarray) -> slice | None:
     if roughness < NOISY * root_mean_square(recorded - recorded[:, :1]).max():
         return None
     quiet = quietened(recorded)
-    return inside if has_complex(quiet) and steep_onset(quiet) > LEAST_PR_MS else None
+    return inside if has_complex(quiet) and clinical_limits(quiet)[0] > LEAST_PR_MS else None
 
 
 def is_padded_recording(beat: np.ndarray) -> bool:
@@ -93,9 +89,8 @@ def without_t_wave(beat: np.ndarray) -> np.ndarray:
 
     A simulated T wave may be taller and steeper than the complex, which no real one is.
     """
-    if beat.shape[1] < FULL_BEAT_MS:
-        return beat
-    start = np.argmax(root_mean_square(smooth(beat, 1.5, order=2))[:-12])
+    curvature = root_mean_square(smooth(beat, 1.5, order=2))[:-12]
+    start = np.argmax(curvature)
     height = root_mean_square(beat - beat[:, :1])
     activity = height + 30 * spatial_velocity(beat, COARSE_MS) + 0.01 * height.max()
     moved = height > 0.02 * height.max()
@@ -113,9 +108,12 @@ def without_t_wave(beat: np.ndarray) -> np.ndarray:
     foot = np.flatnonzero(rising < low + (high - low) / 4)[-1]
     back = rising[foot::-1]
     end = start + foot - np.argmax(np.append(back > 1.05 * np.minimum.accumulate(back), True)) + 1
+    # A shorter record may be one slow complex, with a lull before more of its sharp fronts.
+    if beat.shape[1] < FULL_BEAT_MS and curvature[end:].max(initial=0) > BLUNT * curvature[start]:
+        return beat
     slope = (beat.take([end + 20], axis=1, mode="clip") - beat[:, [end]]) / 20
     # A steeper slope is the T wave's own.
-    steepest = LONE_END_SHARE * spatial_velocity(beat[:, : end + 1], PEAK_MS).max()
+    steepest = ST_VELOCITY * spatial_velocity(beat[:, : end + 1], PEAK_MS).max()
     slope *= steepest / max(root_mean_square(slope)[0], steepest)
     return np.hstack([beat[:, :end], beat[:, [end]] + slope * np.arange(30)])
 

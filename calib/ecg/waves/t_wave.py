@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.ecg.channels.limb_leads import frontal_axis
 from calib.ecg.filters import root_mean_square, smooth
-from calib.ecg.waves.delineation import quietened
+from calib.ecg.waves.levels import quietened
 
 # The SD of the Gaussian that smooths the T wave and its slope. It is a judgement.
 SMOOTHED_MS = 14

@@ -186,6 +186,11 @@ def test_a_record_without_a_qrs_is_refused(kind, length):
         measure(make_ecg(signals, time))
 
 
+def test_numbers_that_underflow_are_flat():
+    with pytest.raises(InputError, match="flat"):
+        measure(1e-200 * simulated(90))
+
+
 def test_a_complex_that_is_cut_short_is_refused():
     with pytest.raises(InputError, match="inside the record"):
         measure(simulated(120).sel(time=slice(0, 110)))

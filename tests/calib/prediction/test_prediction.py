@@ -142,7 +142,7 @@ def test_the_quick_duration_is_the_one_that_measure_finds(coarse_patient, tree_b
     reader = MapReader(coarse := CoarsePatient(coarse_patient))
     for beat in tree_beats.values():
         times = coarse.mean(beat["activation_ms"])
-        assert reader.outcomes(times[None])[0, 0] == pytest.approx(reader.beat(times).qrs_ms, abs=6)
+        assert reader.outcomes(times[None])[0, 0] == pytest.approx(reader.beat(times).qrs_ms, abs=4)
 
 
 @pytest.mark.parametrize(

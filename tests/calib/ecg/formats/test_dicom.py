@@ -9,6 +9,7 @@ from calib.ecg.reading import read_ecg
 from forward.errors import InputError
 from forward.torso.leads import LEADS
 from tests.helpers.ecg_files import assert_same, dicom, multiplex_group, read, waves
+from tests.helpers.ecg_forms import printout
 
 TIME = np.arange(0, 4000, 2.0)
 LIMB, CHEST = LEADS[:6], LEADS[6:]
@@ -78,15 +79,16 @@ def test_of_two_whole_recordings_the_longer_is_read(tmp_path):
     assert_same(read(tmp_path, content), waves(TIME))
 
 
-def test_of_columns_in_turn_the_limb_leads_are_kept_with_the_rhythm_leads(tmp_path):
+def test_columns_in_turn_are_each_at_their_own_time(tmp_path):
     whole = np.arange(0, 10_000, 2.0)
     columns = (
         group(LEADS[3 * at : 3 * at + 3], time, MultiplexGroupTimeOffset=time[0])
         for at, time in enumerate(np.split(whole, 4))
     )
     ecg = read(tmp_path, dicom(*columns, group(["V1"], whole)))
-    expected = waves(whole[:1250]).sel(lead=[*LIMB, "V1"])
-    assert_same(ecg, expected, "V2, V3, V4, V5, V6 were not recorded at the same time")
+    expected = printout(waves(whole), strips=["V1"])
+    assert (ecg.isnull().values != expected.isnull().values).sum(axis=1).max() <= 2
+    assert np.abs(ecg - expected).max() < 2e-3
 
 
 def test_the_window_is_the_same_time_in_every_group(tmp_path):

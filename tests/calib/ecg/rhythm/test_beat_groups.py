@@ -102,6 +102,27 @@ def test_a_beat_that_the_strip_cuts_short_is_not_replaced_by_another():
         measure(MIXED.sel(time=slice(0, 6150)), beat_at=6.08)
 
 
+@pytest.mark.parametrize("onset", [-60, -30, 10, 60, 7780, 7830, 7900])
+def test_a_premature_beat_at_the_strips_end_has_a_group_or_a_warning(onset):
+    found = measure(sinus_with(ectopic(TIME, onset)))
+    times = [time for group in found.beat_groups[1:] for time in group.times_s]
+    times += [float(x.split(" at ")[1].split()[0]) for x in found.warnings if "in no group" in x]
+    assert times == [pytest.approx((onset + 80) / 1e3, abs=0.06)]
+    assert found.qrs_ms == pytest.approx(90, abs=3)
+
+
+@pytest.mark.parametrize("start_ms", range(330, 500, 20))
+def test_a_usual_beat_at_the_strips_end_has_neither(start_ms):
+    found = measure(sinus_with().sel(time=slice(start_ms, start_ms + 6850)))
+    assert (len(found.beat_groups), found.warnings) == (1, ())
+
+
+def test_the_real_premature_beat_in_a_strips_last_200_ms(data):
+    _, premature = measure(read_ecg(data / "ecg/chapman/JS00912")).beat_groups
+    assert premature.times_s == pytest.approx([9.9], abs=0.03)
+    assert premature.qrs_ms > 110
+
+
 def test_times_count_from_the_recordings_beginning_in_the_command(tmp_path, capsys):
     write_ecg_csv(MIXED, tmp_path / "a.csv")
     run([tmp_path / "a.csv"], start=3.0, beat_at=6.1, json=True)

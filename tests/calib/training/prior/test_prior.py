@@ -11,8 +11,9 @@ from calib.inverse.surrogate.model import surrogate_of
 from calib.training.prior import speeds
 from calib.training.prior.features import TIME_MS, describe, measured_complex
 from calib.training.prior.lead_fields import doubt_about
-from calib.training.prior.settings import FOCAL, LEFT_BLOCK, NORMAL, RIGHT_BLOCK, Prior
+from calib.training.prior.settings import FOCAL, LEFT_BLOCK, NORMAL, PATTERNS, RIGHT_BLOCK, Prior
 from calib.training.prior.simulator import Simulator, recorded, relax
+from experiments.ecg.simulated_limits import durations
 from forward.anatomy.segments import aha_segments
 
 
@@ -46,6 +47,14 @@ def test_a_pattern_has_the_textbooks_delay_duration_and_v1(
     assert qrs_ms[0] < np.median(offset - onset) < qrs_ms[1]
     second_half = ((onset + offset) / 2 < TIME_MS) & (offset > TIME_MS)
     assert np.median(np.sign(np.sum(complexes.signals[:, 2] * second_half, axis=1))) == v1_sign
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_the_quick_limits_are_those_of_measure(simulator, pattern):
+    quick, _, alone, as_recorded = durations(simulator, pattern, 12).T
+    np.testing.assert_allclose(alone, quick, atol=2)
+    # The prior adds errors of 3 and 6 ms to the two limits.
+    assert np.sqrt(np.mean((as_recorded - quick) ** 2)) < np.hypot(3, 6)
 
 
 def test_a_normal_beat_starts_in_the_lv_and_ends_at_the_base(simulator):

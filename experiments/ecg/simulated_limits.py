@@ -1,0 +1,71 @@
+"""The QRS duration that training sets and predictions use, against `measure` and the activation.
+
+    python -m experiments.ecg.simulated_limits
+
+It reaches below the public API for the prior's beats. The delineator saw none of them.
+"""
+
+import argparse
+
+import numpy as np
+from scipy import signal
+
+import calib
+import forward
+from calib.ecg.waves.weights import ramp
+from calib.training.prior.coarse import CoarsePatient
+from calib.training.prior.features import STEP_MS, TIME_MS
+from calib.training.prior.recording import true_limits
+from calib.training.prior.settings import PATTERNS, Prior
+from calib.training.prior.simulator import Simulator
+from experiments.conductors.beats import header, row
+from forward.torso.leads import FROM_INDEPENDENT, make_ecg
+
+HEARTS, BEATS = 4, 25
+BEAT_MS = np.arange(-300, 600, STEP_MS)
+P_WAVE_MV, NOISE_MV = np.array([0.07, 0.1, 0.02, 0.03, 0.04, 0.05, 0.05, 0.05]), 0.01
+
+
+def durations(simulator: Simulator, pattern: str, count: int, seed: int = 0) -> np.ndarray:
+    """(beat, 4) in ms: by the quick rule, the activation, and `measure` alone and as recorded."""
+    random = np.random.default_rng(seed)
+    origins = random.integers(len(simulator.coordinates), size=count)
+    beats = simulator.beats(Prior(), np.full(count, PATTERNS.index(pattern)), origins, random)
+    found = []
+    for times, slopes in zip(beats.times_ms, simulator.wavefronts(beats.times_ms), strict=True):
+        if times.max() > TIME_MS[-1] - 10:
+            continue
+        slopes = slopes[:, 0].T
+        onset, offset = true_limits(slopes[None])[0]
+        rises = slopes.cumsum(axis=1) - slopes / 2
+        beat = np.array([np.interp(BEAT_MS, TIME_MS, lead) for lead in rises])
+        beat *= 1.5 / np.ptp(beat, axis=1).mean()
+        alone = make_ecg(FROM_INDEPENDENT @ beat, BEAT_MS).sel(time=slice(-50, times.max() + 50))
+        recorded = make_ecg(FROM_INDEPENDENT @ as_recorded(beat, offset, random), BEAT_MS)
+        measured = [calib.measure(each).qrs_ms for each in (alone, recorded)]
+        found.append([offset - onset, times.max(), *measured])
+    return np.array(found)
+
+
+def as_recorded(beat: np.ndarray, offset_ms: float, random: np.random.Generator) -> np.ndarray:
+    """Eight leads at `BEAT_MS` with a P wave, a T wave and noise, through a 40 Hz filter."""
+    opposed = -beat[:, (BEAT_MS > 0) & (offset_ms > BEAT_MS)].mean(axis=1)
+    for heights, start, span in ((P_WAVE_MV, -170, 100), (0.6 * opposed, offset_ms + 40, 220)):
+        beat = beat + np.outer(heights, np.sin(np.pi * ramp(BEAT_MS, start, start + span)) ** 2)
+    noisy = beat + random.normal(0, NOISE_MV, beat.shape)
+    return signal.sosfiltfilt(signal.butter(4, 40, fs=1e3 / STEP_MS, output="sos"), noisy)
+
+
+def main() -> None:
+    argparse.ArgumentParser(description="The limits of simulated complexes.").parse_args()
+    hearts = [forward.make_heart(seed=7100 + seed) for seed in range(HEARTS)]
+    simulators = [Simulator(CoarsePatient(forward.make_patient(each))) for each in hearts]
+    header("Pattern", "Beats", "The activation", "`measure`", "`measure`, as recorded")
+    for pattern in PATTERNS:
+        found = np.vstack([durations(x, pattern, BEATS, at) for at, x in enumerate(simulators)])
+        longer = (found[:, 1:] - found[:, :1]).T
+        row(pattern, str(len(found)), *(f"{x.mean():+.1f} ± {x.std():.1f}" for x in longer))
+
+
+if __name__ == "__main__":
+    main()
