@@ -53,7 +53,9 @@ class Record:
 def reduce_record(ecg: xr.DataArray, clinical: bool, warnings: list[str]) -> Record:
     """Check and clean `ecg` (lead, time), and take its median beats. Adds to `warnings`."""
     given, first_ms, step_ms = _recorded(ecg, warnings)
-    recorded, faults = undo_scaling(given, step_ms, warnings)
+    # A device's own file is as it was recorded, even from a test generator with equal leads.
+    own = "device_qrs_ms" in ecg.attrs
+    recorded, faults = (given, ()) if own else undo_scaling(given, step_ms, warnings)
     if spans := printed_spans(recorded, step_ms):
         strip, unsound, spikes = reduce_printout(recorded, spans, step_ms, warnings)
         record = Record(strip, first_ms, spikes, unsound)

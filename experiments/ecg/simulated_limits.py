@@ -22,6 +22,8 @@ from experiments.conductors.beats import header, row
 from forward.torso.leads import FROM_INDEPENDENT, make_ecg
 
 HEARTS, BEATS = 4, 25
+# A plateau sinks, as in the tissue models.
+DROOP_PER_MS = 1e-4
 BEAT_MS = np.arange(-300, 600, STEP_MS)
 P_WAVE_MV, NOISE_MV = np.array([0.07, 0.1, 0.02, 0.03, 0.04, 0.05, 0.05, 0.05]), 0.01
 
@@ -39,6 +41,7 @@ def durations(simulator: Simulator, pattern: str, count: int, seed: int = 0) -> 
         onset, offset = true_limits(slopes[None])[0]
         rises = slopes.cumsum(axis=1) - slopes / 2
         beat = np.array([np.interp(BEAT_MS, TIME_MS, lead) for lead in rises])
+        beat -= DROOP_PER_MS * STEP_MS * beat.cumsum(axis=1)
         beat *= 1.5 / np.ptp(beat, axis=1).mean()
         alone = make_ecg(FROM_INDEPENDENT @ beat, BEAT_MS).sel(time=slice(-50, times.max() + 50))
         recorded = make_ecg(FROM_INDEPENDENT @ as_recorded(beat, offset, random), BEAT_MS)

@@ -24,5 +24,5 @@ def code_digest(*packages: str) -> str:
     """SHA-256 of these installed packages' sources and models, and NumPy's and SciPy's versions."""
     root = Path(__file__).parents[2]
     files = [path for name in packages for path in (root / name).rglob("*")]
-    sources = sorted(path for path in files if path.suffix in (".py", ".nc"))
+    sources = sorted(path for path in files if path.suffix in (".py", ".nc", ".npz", ".json"))
     return digest(f"{np.__version__} {scipy.__version__}", sources)

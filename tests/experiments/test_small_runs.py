@@ -49,6 +49,7 @@ def little_data(data, tmp_path_factory):
     keep_rows(data / "hearts/acdc", folder / "hearts/acdc", lambda rows: rows[:1])
     for name in (
         "cases",
+        "ecg/formats",
         "torsos",
         "hearts/cobiveco",
         "hearts/biv-me",

@@ -39,7 +39,8 @@ Column = tuple[str, ...]
 
 def lay_out_columns(signals: SignalsByLead, rate_hz: float) -> dict[str, np.ndarray]:
     """`signals` as they are or, if they are a printout's, with each column at its own time."""
-    spans = {lead: span for lead, signal in signals.items() if (span := _live_span(signal))}
+    blank = bool(np.mean([np.isnan(signal).mean() for signal in signals.values()]) > 0.25)
+    spans = {lead: _live_span(signal, blank) for lead, signal in signals.items()}
     spans = {lead: span for lead, span in spans.items() if len(span) >= SHORTEST_S * rate_hz}
     if not spans:
         return dict(signals)
@@ -49,7 +50,8 @@ def lay_out_columns(signals: SignalsByLead, rate_hz: float) -> dict[str, np.ndar
     length = int(np.median([span.stop for span in spans.values()]))
     strips = {lead: shown[lead] for lead, span in spans.items() if span.stop > 1.8 * length}
     if strips and len(strips) <= _MOST_STRIPS < len(shown) - len(strips):
-        return _beside_strips(shown, strips, length, rate_hz)
+        end = max(spans[lead].stop for lead in strips) + (not blank)
+        return _beside_strips(shown, strips, length, end, rate_hz)
     if length < SHARED_S * rate_hz or len(columns := _side_by_side(signals, rate_hz)) < 2:
         return dict(signals)
     length = len(next(iter(signals.values())))
@@ -67,8 +69,11 @@ def are_apart(spans: Collection[range], rate_hz: float) -> bool:
     return max(x.start for x in spans) >= min(x.stop for x in spans) - 0.1 * rate_hz
 
 
-def _live_span(signal: np.ndarray) -> range:
-    """The samples between the blanks or the constant that pad a lead at either end."""
+def _live_span(signal: np.ndarray, blank: bool) -> range:
+    """The samples between the padding at a lead's ends, which is `blank` or else a constant."""
+    if blank:
+        known = np.flatnonzero(np.isfinite(signal))
+        return range(known[0], known[-1] + 1) if len(known) else range(0)
     moving = np.flatnonzero(np.abs(np.diff(signal)) > 0)
     # The first and the last move may be the steps from and to the padding.
     return range(moving[0] + 1, moving[-1] + 1) if len(moving) else range(0)
@@ -84,14 +89,14 @@ def _moved(signal: np.ndarray, start: int, length: int) -> np.ndarray:
 
 
 def _beside_strips(
-    signals: SignalsByLead, strips: SignalsByLead, length: int, rate_hz: float
+    signals: SignalsByLead, strips: SignalsByLead, length: int, end: int, rate_hz: float
 ) -> dict[str, np.ndarray]:
     """Columns of `length` that all start with the rhythm `strips`, each where they show its beats.
 
-    Most printouts show one stretch after another, but some show the first in every column.
+    The strips stop at `end`. Most printouts show one stretch after another, but some show the first
+    in every column.
     """
     whole = len(next(iter(strips.values())))
-    end = max(_live_span(strip).stop + 1 for strip in strips.values())
     count = round(end / length)
     starts = [round(at * end / count) for at in range(count)]
     short = {lead: signal[:length] for lead, signal in signals.items() if lead not in strips}

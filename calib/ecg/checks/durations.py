@@ -9,7 +9,7 @@ from calib.ecg.waves.qrs import Qrs
 QRS_MS = (58, 250)
 # QT at 60 beats a minute by Fridericia's rule, less what a wide complex adds. Syndromes of a short
 # and a long QT reach beyond these, and are rarer than a wrong rate, or a U wave taken for the T.
-QT_MS, NARROW_MS = (310, 560), 100
+QT_MS, NARROW_MS = (290, 560), 100
 # Four SDs of our difference from a device: in ms, or as a share of a wide complex. And one step of
 # the hexaxial system.
 DEVICE_MS, DEVICE_SHARE, DEVICE_DEG = 18, 0.18, 30

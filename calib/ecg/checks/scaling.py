@@ -3,6 +3,7 @@
 import numpy as np
 
 from calib.ecg.channels.limb_leads import LIMB_LEADS, MISMATCH, complete_limb_leads, limb_mismatch
+from calib.ecg.filters import smooth
 
 LEADS_RESCALED = "leads_rescaled"
 # The largest lead of every tuning record has over 1.3 times the size of its smallest, by each of
@@ -55,7 +56,7 @@ def _limb_ratios_restored(live: dict[str, np.ndarray], step_ms: float) -> dict[s
     if not live.keys() >= set(LIMB_LEADS[:3]) or limb_mismatch(live, step_ms) < MISMATCH / 10:
         return {}
     first, second, third = (live[lead] for lead in LIMB_LEADS[:3])
-    slopes = np.nan_to_num(np.diff([first, second, third]))
+    slopes = smooth(np.nan_to_num(np.diff([first, second, third])), 12 / step_ms)
     (less, more), missed, *_ = np.linalg.lstsq(slopes[:2].T, slopes[2])
     if not less < 0 < more or missed.sum() > 0.25 * slopes[2] @ slopes[2]:
         return {}

@@ -22,8 +22,6 @@ USUAL_QUANTILE, UNUSUAL_QUANTILE = 0.5, 0.7
 SMALLEST = 0.2
 # Smoothing over 5 ms takes at most half of a complex's slope, and nearly all of a muscle's noise.
 ROUGHEST = 2.5
-# Nearer to the strip's end than this, too little of a complex is seen to tell its shape.
-LEAST_ROOM_MS = 20
 # Each shape is compared with all the beats that are left.
 MOST_SHAPES = 12
 
@@ -35,8 +33,7 @@ def sort_by_shape(signals: np.ndarray, found: np.ndarray, usual: np.ndarray) -> 
     it goes. It joins no group, but has one of its own if it is unlike the usual ones.
     """
     slopes = smooth(signals, SLOPE_MS, order=1)
-    room = np.minimum(found, signals.shape[1] - 1 - found)
-    found, whole = found[room >= LEAST_ROOM_MS], room[room >= LEAST_ROOM_MS] >= MATCH_MS + SHIFT_MS
+    whole = np.minimum(found, signals.shape[1] - 1 - found) >= MATCH_MS + SHIFT_MS
     # Over 600 ms, most samples are outside the complex, and P and T waves are too slow to count.
     around = found.clip(300, signals.shape[1] - 300)
     quick = np.abs(windows(slopes - smooth(slopes, 10), around, 300, 300)[..., ::4])
@@ -75,12 +72,12 @@ def _compare(
     size = np.sum(template**2, axis=1, keepdims=True)
     seen = _sliding_sums(recorded, template**2)
     own = _sliding_sums(wide**2, np.ones(template.shape[1]))
+    # A template that slides off the strip's end must still account for the complex.
+    own = np.where(seen < size / 2, np.maximum(own, own[..., [ALIGNED_WITHIN_MS]]), own)
     # A small lead is mostly noise.
     scale = size + 0.1 * size.mean()
     apart = (own - 2 * _sliding_sums(wide, template) + seen) / scale
-    # Beyond the strip's end there is nothing to differ from.
-    hidden = np.median(seen / scale, axis=1) < np.median(size / scale) / 4
-    best = (np.median(apart, axis=1) + hidden).argmin(axis=1)
+    best = np.median(apart, axis=1).argmin(axis=1)
     apart = apart[np.arange(len(best)), :, best] - noise / scale.T
     return np.sqrt(np.quantile(apart, quantile, axis=1).clip(0)), centres + best - ALIGNED_WITHIN_MS
 

@@ -18,23 +18,25 @@ WEIGHTS_FILE = Path(__file__).with_name("delineator.npz")
 Array = Any
 """Of NumPy or of JAX."""
 
+_FINE, _COARSE = 24, 40
 # Each layer's taps, and its channels in and out. They work on every time, every 4th and every 16th.
 LAYERS = {
-    "fine": (3, TRACES, 16),
-    "down": (1, 4 * 16, 32),
-    "middle": (5, 32, 32),
-    "deeper": (1, 4 * 32, 32),
-    "coarse": (5, 32, 32),
-    "wide": (5, 32, 32),
-    "whole": (1, 32, 32),
-    "up": (5, 32, 32),
-    "narrow": (3, 32, 16),
-    "edge": (5, 16, 16),
-    "limits": (3, 16, 2),
+    "fine": (3, TRACES, _FINE),
+    "down": (1, 4 * _FINE, _COARSE),
+    "middle": (5, _COARSE, _COARSE),
+    "deeper": (1, 4 * _COARSE, _COARSE),
+    "coarse": (5, _COARSE, _COARSE),
+    "wide": (5, _COARSE, _COARSE),
+    "whole": (1, _COARSE, _COARSE),
+    "up": (5, _COARSE, _COARSE),
+    "narrow": (3, _COARSE, _FINE),
+    "edge": (5, _FINE, _FINE),
+    "limits": (3, _FINE, 2),
 }
-# A limit is the mean of its distribution without this share at each end. Unlike the mode it does
-# not jump between two readings of a slurred end, and unlike the mean it ignores a far one.
-_TRIMMED = 0.1
+# A limit is the mean of its distribution within about _NEAR_MS of the middle, which is the mean
+# without the share _TRIMMED at each end. Unlike the mode it does not jump between two readings of a
+# slurred end, and unlike the whole mean it ignores a far one.
+_TRIMMED, _NEAR_MS = 0.35, 25.0
 
 
 def clinical_limits(beat: np.ndarray) -> tuple[float, float]:
@@ -89,6 +91,9 @@ def log_probabilities(weights: dict[str, Array], traces: Array, xp: Any = np) ->
 
 def limits_of(log_probability: Array, xp: Any = np) -> Array:
     """(k, 2) the onset and the offset in `TIME_MS`, from their `log_probabilities`."""
-    passed = xp.clip(xp.cumsum(xp.exp(log_probability), axis=1), _TRIMMED, 1 - _TRIMMED)
+    probability, time = xp.exp(log_probability), TIME_MS[:, None]
+    passed = xp.clip(xp.cumsum(probability, axis=1), _TRIMMED, 1 - _TRIMMED)
     later = (1 - _TRIMMED - passed[:, :-1]) / (1 - 2 * _TRIMMED)
-    return TIME_MS[0] + np.diff(TIME_MS) @ later
+    middle = TIME_MS[0] + np.diff(TIME_MS) @ later
+    near = probability / (1 + ((time - middle[:, None]) / _NEAR_MS) ** 4)
+    return (near * time).sum(axis=1) / near.sum(axis=1)

@@ -14,7 +14,7 @@ from calib.ecg.waves.weights import ramp
 BEFORE_SHARE, AFTER_SHARE = 0.003, 0.0015
 # A plateau sinks, and not quite evenly. Its speed is read from the record's last few ms.
 _PLATEAU_MS, _PLATEAU_MARGIN = 15, 1.5
-_BLUR_MS = 0.6
+_BLUR_MS = 0.8
 
 
 def path_limits(slopes: np.ndarray, step_ms: float = 1.0, sinking: bool = False) -> np.ndarray:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.ecg.channels.limb_leads import frontal_axis
-from calib.ecg.filters import sample_at, smooth, spatial_velocity
+from calib.ecg.filters import root_mean_square, sample_at, smooth, spatial_velocity
 from calib.ecg.waves.delineation import clinical_limits
-from calib.ecg.waves.levels import quietened, require_complex, resting_level
+from calib.ecg.waves.levels import PEAK_MS, quietened, require_complex, resting_level
 from calib.ecg.waves.paper_limits import paper_limits
 from calib.ecg.waves.path_limits import path_limits
 from calib.ecg.waves.simulated import FULL_BEAT_MS, lone_complex, without_t_wave
@@ -65,7 +65,7 @@ def _limits(beat: np.ndarray, clinical: bool, simulated: bool) -> tuple[float, f
             "no QRS complex begins and ends inside the record, so the beat is cropped too tightly "
             f"or the sampling rate is wrong. {UNCROPPED}"
         )
-    if offset - onset > WIDEST_QRS_MS:
+    if offset - onset > WIDEST_QRS_MS or _is_wander(quiet):
         raise InputError(
             f"no QRS complex of at most {WIDEST_QRS_MS} ms stands out. "
             "Give a recording with at least one clear beat, and check the sampling rate."
@@ -73,9 +73,15 @@ def _limits(beat: np.ndarray, clinical: bool, simulated: bool) -> tuple[float, f
     return onset, offset
 
 
+def _is_wander(beat: np.ndarray) -> bool:
+    """Whether `beat` bends less than a single wave as wide as the widest complex would."""
+    slope, bend = (root_mean_square(smooth(beat, PEAK_MS, order))[30:-30] for order in (1, 2))
+    return bool(bend.max(initial=0) < 2 * np.pi / WIDEST_QRS_MS * slope.max(initial=0))
+
+
 def _is_whole(beat: np.ndarray, onset_ms: float, offset_ms: float) -> bool:
     """Whether the record shows the signal coming to rest on both sides of these limits."""
-    if onset_ms < 5 or offset_ms > beat.shape[1] - 12:
+    if onset_ms < 5 or offset_ms > beat.shape[1] - 8:
         return False
     velocity = spatial_velocity(beat, 4)
     outside = np.interp([onset_ms - 10, offset_ms + 10], np.arange(len(velocity)), velocity)

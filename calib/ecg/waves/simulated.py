@@ -41,6 +41,8 @@ def lone_complex(beat: np.ndarray) -> np.ndarray | None:
     if beat.shape[1] >= FULL_BEAT_MS and _is_jagged(beat):
         return None
     height = root_mean_square(beat - beat[:, :1])
+    # The T wave may be the tallest, but it is not the sharpest.
+    height = height[: np.argmax(_curvature(beat)) + 30]
     rising = height[: np.argmax(height) + 1] / height.max()
     highest = np.maximum.accumulate(rising)
     atrial = (highest > P_WAVE[0]) & (highest < P_WAVE[1]) & (rising < highest / 5)
@@ -70,6 +72,10 @@ def is_padded_recording(beat: np.ndarray) -> bool:
     return bool(np.quantile(curvature, 0.6) < BRIEF * curvature.max())
 
 
+def _curvature(beat: np.ndarray) -> np.ndarray:
+    return root_mean_square(smooth(beat, 1.5, order=2))[:-12]
+
+
 def _is_jagged(beat: np.ndarray) -> bool:
     """Whether the last part of `beat` has noise or moving fronts, which a T wave has not."""
     roughness = np.median(root_mean_square(np.diff(beat[:, -150:-50], 4)))
@@ -89,10 +95,12 @@ def without_t_wave(beat: np.ndarray) -> np.ndarray:
 
     A simulated T wave may be taller and steeper than the complex, which no real one is.
     """
-    curvature = root_mean_square(smooth(beat, 1.5, order=2))[:-12]
+    curvature = _curvature(beat)
     start = np.argmax(curvature)
     height = root_mean_square(beat - beat[:, :1])
-    activity = height + 30 * spatial_velocity(beat, COARSE_MS) + 0.01 * height.max()
+    steepest = ST_VELOCITY * spatial_velocity(beat[:, : start + 60], PEAK_MS).max()
+    velocity = np.maximum(spatial_velocity(beat, COARSE_MS), steepest)
+    activity = height + 30 * velocity + 0.01 * height.max()
     moved = height > 0.02 * height.max()
     first = np.argmax(moved)
     late = max(first + SHORTEST_QT_MS, start + 60)
@@ -113,7 +121,6 @@ def without_t_wave(beat: np.ndarray) -> np.ndarray:
         return beat
     slope = (beat.take([end + 20], axis=1, mode="clip") - beat[:, [end]]) / 20
     # A steeper slope is the T wave's own.
-    steepest = ST_VELOCITY * spatial_velocity(beat[:, : end + 1], PEAK_MS).max()
     slope *= steepest / max(root_mean_square(slope)[0], steepest)
     return np.hstack([beat[:, :end], beat[:, [end]] + slope * np.arange(30)])
 

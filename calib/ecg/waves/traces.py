@@ -1,7 +1,7 @@
 """A beat as the delineator reads it: how fast it moves and bends, at several scales of time.
 
-No trace depends on the beat's size, or on its leads' order, signs and levels. They are sampled
-about the middle of the complex, so they do not depend on where the samples fall either.
+No trace depends on the beat's size or levels, and only two on its leads' order and signs. They are
+sampled about the middle of the complex, so they do not depend on where the samples fall either.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from calib.ecg.waves.levels import COARSE_MS, find_anchor
 
 TIME_MS = 80 * np.sinh(np.linspace(-2.33, 2.33, 160, dtype=np.float32))
 """The traces' times from the middle of the complex: 2.4 ms apart there, and 12 at the ends."""
-TRACES = 16
+TRACES = 18
 
 _STEP_MS = 2
 _EVEN_MS = np.arange(-416, 416, _STEP_MS, dtype=np.float32)
@@ -51,6 +51,9 @@ def traces_of(beat: np.ndarray) -> tuple[np.ndarray, float]:
     whitening = np.linalg.inv(np.linalg.cholesky(scatter)).astype(np.float32)
     unusual = np.sqrt(np.mean((whitening @ np.stack([fine, coarse, bend])) ** 2, axis=1))
 
+    # And it falls in leads that look left or down: I, II, V5 and V6, if all twelve are there.
+    leftward = fine.take([0, 1, -2, -1], axis=0, mode="wrap")
+
     level = _STEP_MS * (fine.cumsum(axis=1) - fine / 2)
     resting = recorded * _BEFORE / (sizes[2] ** 2 + 4 * _STILL**2) + 1e-9
     level -= (level @ resting / resting.sum())[:, None]
@@ -62,6 +65,8 @@ def traces_of(beat: np.ndarray) -> tuple[np.ndarray, float]:
         # Ringing turns against the broad slope, and the end of a wave runs towards the level.
         np.mean(fine * waves[3], axis=0) / (sizes[1] * sizes[3] + _STILL**2),
         np.mean(coarse * level, axis=0) / (sizes[2] * height + 20 * _STILL**2),
+        np.arcsinh(leftward.min(axis=0) / (3 * _STILL)) / 2,
+        np.arcsinh(leftward.max(axis=0) / (3 * _STILL)) / 2,
         recorded,
         np.tanh(_EVEN_MS / 50),
         _EVEN_MS / 200,

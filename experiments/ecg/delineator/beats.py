@@ -11,19 +11,25 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
+from pydicom import examples
 
+import calib
 import forward
 from calib.ecg import filters
 from calib.ecg.rhythm.beats import remove_baseline, windows
 from calib.ecg.waves.path_limits import path_limits
 from calib.ecg.waves.weights import ramp
 from experiments.ecg.records import TUNING, read_records
-from forward.torso.leads import FROM_INDEPENDENT, INDEPENDENT
+from forward.torso.leads import INDEPENDENT
 
 TIME_MS = np.arange(-512.0, 512)
 FIRST_LIMITS = Path(__file__).with_name("first_limits.csv")
 _PLACES = np.array([-6.0, -3, 0, 1, 2, 3, 4, 5])
 _NEIGHBOURING = np.linalg.cholesky(np.exp(-np.abs(_PLACES[:, None] - _PLACES) / 3))
+
+Complex = tuple[np.ndarray, np.ndarray]
+"""Leads (8, time) with a sample a ms, and the samples of their onset and offset."""
 
 
 class Beat(NamedTuple):
@@ -51,10 +57,12 @@ def recorded_beats(data: Path) -> list[Beat]:
     """Each group of beats in the tuning records."""
     with FIRST_LIMITS.open(newline="") as file:
         labels = list(csv.DictReader(file))
+    records = {folder: read_records(data, folder, use) for folder, use in TUNING.values()}
+    records["formats"] = [_sample(data, x["record"]) for x in labels if x["folder"] == "formats"]
     sets = {}
-    for folder, use in TUNING.values():
+    for folder, rows in records.items():
         sets[folder] = []
-        for row, ecg in read_records(data, folder, use):
+        for row, ecg in rows:
             own = [x for x in labels if (x["folder"], x["record"]) == (folder, row["record"])]
             if own and ecg.sizes["lead"] == 12:
                 signals = ecg.values[INDEPENDENT]
@@ -77,6 +85,13 @@ def recorded_beats(data: Path) -> list[Beat]:
     ]
 
 
+def _sample(data: Path, name: str) -> tuple[dict, xr.DataArray]:
+    """One of the formats' sample files, or pydicom's. They bring three more makers' durations."""
+    path = examples.get_path(name) if name == "waveform" else data / "ecg/formats" / name
+    ecg = calib.read_ecg(path)
+    return {"record": name, "qrs_ms": ecg.attrs["device_qrs_ms"]}, ecg
+
+
 def _groups(
     signals: np.ndarray, labels: list[dict], reference_ms: float, folder: str
 ) -> list[Beat]:
@@ -89,15 +104,16 @@ def _groups(
         beats -= beats[..., 432:593].mean(axis=-1, keepdims=True)
         mean, limits = np.median(beats, axis=0), np.array([-0.5, 0.5]) * float(label["qrs_ms"])
         usual = label is labels[0]
-        known = usual * {"chapman": 1.0, "ludb": 0.3}.get(folder, 0.0)
-        trust = 0.5 if usual else 0.25, known
+        # With more weight on so few durations, the network learns them by heart.
+        known = usual * {"chapman": 0.4, "formats": 1.0, "ludb": 0.15}.get(folder, 0.0)
+        trust = 1.0 if usual else 0.4, known
         reference, record = reference_ms if usual else np.nan, f"{folder}/{label['record']}"
         groups.append(Beat(mean, beats - mean, limits, reference, trust, cycle, record))
     return groups
 
 
-def simulated_complexes(hearts: int, each: int) -> list[np.ndarray]:
-    """Complexes (8, time) of generated hearts, from sinus beats to very slow ones from a focus."""
+def simulated_complexes(hearts: int, each: int) -> list[Complex]:
+    """Generated hearts' complexes, from sinus beats to very slow ones from a focus."""
     complexes = []
     for seed in range(hearts):
         random = np.random.default_rng([seed, 1985])
@@ -110,36 +126,44 @@ def simulated_complexes(hearts: int, each: int) -> list[np.ndarray]:
             conduction = forward.Conduction(values[0], *random.permutation(values[1:]), sites=sites)
             beat = forward.simulate(patient, conduction, tissue=("lattice", "eikonal")[index % 2])
             if 60 < beat.ecg.sizes["time"] < 600:
-                complexes.append(beat.ecg.values[INDEPENDENT])
+                limits = path_limits(np.diff(beat.ecg.values), sinking=True)
+                complexes.append((beat.ecg.values[INDEPENDENT], limits))
     return complexes
 
 
-def drawn_complex(random: np.random.Generator) -> np.ndarray:
-    """A complex (8, time) of a few waves: round or pointed, overlapping or apart, tall or faint."""
-    length = np.clip(random.lognormal(np.log(110), 0.55), 18, 380)
-    time, count = np.arange(-40, length + 30), random.integers(2, 6)
-    signals = np.zeros((8, len(time)))
-    for index in range(count):
-        span = length * (1 if random.random() < 0.3 else random.uniform(0.25, 0.9))
-        start = (length - span) * (index if index < 2 else random.random())
-        phase = ((time - start) / span).clip(0, 1)
-        if random.random() < 0.25:
+def drawn_complex(random: np.random.Generator) -> Complex:
+    """A few waves that overlap, or two with a lull between, or a sharp one beside a slur."""
+    kind = random.choice(["overlapping", "apart", "slurred"], p=[0.5, 0.32, 0.18])
+    if kind == "overlapping":
+        length = np.clip(random.lognormal(np.log(110), 0.55), 18, 380)
+        shares = random.uniform(0.25, 1.2, random.integers(2, 6)).clip(None, 1)
+    else:
+        length = random.uniform(50, 380)
+        shares = random.uniform(0.28, 0.45, 2) if kind == "apart" else [random.uniform(0.2, 0.5), 1]
+    time, places = np.arange(-40, length + 30), [*random.permutation(2), *random.random(3)]
+    signals = np.outer(direction(random), random.uniform(0, 0.06) * ramp(time, 0, length))
+    for share, place in zip(shares, places, strict=False):
+        phase = ((time / length - (1 - share) * place) / share).clip(0, 1)
+        if kind == "slurred" and share == 1:
+            wave = np.interp(phase, [0, abs(places[0] - shares[0] * 0.7), 1], [0, 1, 0])
+        elif random.random() < 0.25:
             wave = np.interp(phase, [0, random.uniform(0.1, 0.9), 1], [0, 1, 0])
         else:
-            wave = np.sin(np.pi * phase).clip(0) ** random.uniform(1, 2.5)
+            wave = np.sin(np.pi * phase).clip(0) ** random.uniform(1, 2.2)
             wave *= np.cos(np.pi * phase) * 2.5 if random.random() < 0.35 else 1
         signals += np.outer(direction(random) * random.uniform(0.25, 1), wave)
-    return signals + np.outer(direction(random), random.uniform(0, 0.06) * ramp(time, 0, length))
+    return signals, np.array([40, 40 + length])
 
 
-def made_beat(complex_: np.ndarray, noisy: Beat, random: np.random.Generator) -> Beat:
+def made_beat(
+    complex_: np.ndarray, limits: np.ndarray, noisy: Beat, random: np.random.Generator
+) -> Beat:
     """A beat around `complex_`, with P and T waves or alone, and the noise of a `noisy` one."""
-    limits = path_limits(FROM_INDEPENDENT @ np.diff(complex_), sinking=True)
     first = round(limits.mean())
     signals = complex_.take(TIME_MS.astype(int) + first, axis=1, mode="clip")
     signals = signals * random.lognormal(np.log(1.5), 0.35) / np.ptp(signals, axis=1).mean()
     onset, offset = limits = limits - first
-    alone = random.random() < (0.3 if offset - onset < 220 else 0.8)
+    alone = random.random() < (0.3 if offset - onset < 220 else 0.6)
     if not alone:
         span = random.uniform(70, 130)
         start = onset - span - random.uniform(5, 110)

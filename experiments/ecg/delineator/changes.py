@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft, interpolate, signal
 
-from calib.ecg.filters import smooth
+from calib.ecg.filters import remove_spikes, smooth
 from calib.ecg.waves.weights import ramp
 from experiments.ecg.delineator.beats import TIME_MS, Beat, direction
 from forward.torso.leads import FROM_INDEPENDENT
@@ -12,6 +12,8 @@ Random = np.random.Generator
 HERTZ = fft.rfftfreq(len(TIME_MS), 1e-3)
 _COLUMNS = np.array([0, 0, 1, 1, 1, 2, 2, 2])
 _Q_LEADS = ([5, 6, 7], [0, 6, 7], [1], [0], [1, 6, 7], [2, 3], [0, 1, 5, 6, 7], [6, 7])
+# How often a made beat gets a small Q wave, and a recorded one.
+_Q_SHARES = (0.25, 0.18)
 
 
 def varied(beat: Beat, random: Random) -> Beat:
@@ -26,8 +28,8 @@ def varied(beat: Beat, random: Random) -> Beat:
         away = ramp(TIME_MS, onset - 20, onset - 50), ramp(TIME_MS, offset + 30, offset + 70)
         gain = 1 + random.lognormal(0, 0.4, 2) @ away - sum(away)
         mean = np.cumsum(np.diff(mean, prepend=mean[:, :1]) * gain, axis=1)
-    if random.random() < 0.15:
-        early, depth = random.uniform(9, 24), random.uniform(0.035, 0.1)
+    if random.random() < _Q_SHARES[bool(beat.record)]:
+        early, depth = random.uniform(9, 24), 0.038 * 2.5 ** (random.random() ** 1.5)
         wave = np.interp(TIME_MS - onset, [-early, 0, random.uniform(8, 24)], [0, depth, 0])
         leads = _Q_LEADS[random.integers(len(_Q_LEADS))]
         mean[leads] -= np.outer(random.uniform(0.8, 1.1, len(leads)), wave)
@@ -71,18 +73,24 @@ def recording(beat: Beat, random: Random, filtered: float, short: float) -> tupl
                 own = column == _COLUMNS
                 other = beat.mean[own] + _few_beats(beat.scatter, random)[own]
                 signals[own] = np.roll(other, round(random.normal(0, 1.2)), axis=1)
-    if worn and beat.cycle_ms > 0 and random.random() < 0.15:
+    if worn and beat.cycle_ms > 0 and random.random() < 0.2:
         signals += _flutter(random)
-    if worn and random.random() < 0.03:
-        spike = np.abs(TIME_MS - onset + random.uniform(0, 25)) < 1
-        signals += np.outer(random.uniform(0.1, 1.5) * direction(random), spike)
+    spiked = random.random() < (0.08 if worn else 0.02)
+    if spiked:
+        since = TIME_MS - round(onset - random.uniform(0, 30))
+        spike = (since >= 0) * np.exp(-(since - 1).clip(0) / random.choice([0.1, 0.1, 2, 4]))
+        signals += np.outer(random.lognormal(0, 0.9) * direction(random), spike)
     # A simulation's noise is its own in each lead.
-    noise = random.lognormal(np.log(0.005), 0.9) * (not beat.record or random.random() < 0.15)
+    noise = random.lognormal(np.log(0.005 if beat.record else 0.007), 0.9) * (
+        not beat.record or random.random() < 0.15
+    )
     noise *= random.random() < 0.9
     signals = FROM_INDEPENDENT @ signals
     signals += smooth(noise * random.normal(size=signals.shape), random.choice([0.1, 0.8]))
     if random.random() < filtered:
         signals = _low_passed(signals, random)
+    if spiked:
+        signals = remove_spikes(signals)[0]
     if worn and random.random() < 0.12:
         signals = _with_response(signals, _other_filter(random))
     if worn and random.random() < 0.08:
@@ -119,7 +127,7 @@ def _flutter(random: Random) -> np.ndarray:
     """Atrial waves that keep step with the complex, so that a median does not remove them."""
     phase = (TIME_MS / random.uniform(170, 270) + random.random()) % 1
     saw = np.interp(phase, [0, random.uniform(0.5, 0.8), 1], [0.5, -0.5, 0.5])
-    saw = smooth(saw, random.uniform(6, 18))
+    saw = smooth(saw, random.uniform(4, 18))
     sizes = np.array([0, 1, -0.6, 0, 0.2, 0.3, 0.3, 0.3]) + 0.3 * direction(random)
     later = np.roll(saw, random.integers(20, 60))
     waves = np.outer(sizes, saw) + np.outer(0.25 * direction(random), later)

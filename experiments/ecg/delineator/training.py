@@ -1,10 +1,11 @@
 """Set all the weights of the QRS delineator.
 
-    python -m experiments.ecg.delineator.training DATA [--hold-out]
+    python -m experiments.ecg.delineator.training DATA [--hold-out] [--refine]
 
 It works on an inner kernel, and rewrites calib/ecg/waves/delineator.npz from the tuning records and
 from made beats. Each beat is shown as it was recorded and in two poorer forms, which must give the
 same limits. `--hold-out` leaves out every fifth record, to judge a change of this recipe.
+`--refine` goes on from the stored weights with new examples, for a fifth as long.
 """
 
 import argparse
@@ -24,25 +25,25 @@ from calib.ecg.waves.levels import quietened
 from calib.ecg.waves.traces import TIME_MS, TRACES, traces_of
 from experiments.ecg.delineator import beats, changes
 
-HEARTS, BEATS_PER_HEART, EXAMPLES, STEPS, BATCH = 9, 60, 40_000, 20_000, 16
+HEARTS, BEATS_PER_HEART, EXAMPLES, STEPS, BATCH = 9, 60, 56_000, 70_000, 16
 # The shares of recorded, simulated and drawn beats.
-SOURCES = (0.6, 0.2, 0.2)
+SOURCES = (0.62, 0.15, 0.23)
 # For each form of a beat, the chances of a filter and of few beats.
 FORMS = ((0, 0), (0.9, 0.15), (0.2, 0.9))
 # The weights in the loss of agreeing with the first form, and of the limits' distributions.
-AGREEMENT, SPREAD = 0.8, 0.7
+AGREEMENT, SPREAD = 1.1, 0.7
 # An error counts by its square up to about this many ms.
 SCALE_MS = 2.0
 
 
 def make_examples(
-    recorded: list[beats.Beat], simulated: list[np.ndarray], count: int, seed: int = 0
+    recorded: list[beats.Beat], simulated: list[beats.Complex], count: int, seed: int = 0
 ) -> dict[str, np.ndarray]:
     """The traces and the labels of `count` beats in each of the `FORMS`."""
     random = np.random.default_rng(seed)
     # Wide complexes are few, and so are those with a device's duration.
     odds = np.array(
-        [x.trust[0] * (1 + x.trust[1]) * (1 + (np.ptp(x.limits_ms) > 115)) for x in recorded]
+        [x.trust[0] * (1 + 4 * x.trust[1]) * (1 + (np.ptp(x.limits_ms) > 115)) for x in recorded]
     )
     examples = {
         "traces": np.empty((count, len(FORMS), len(TIME_MS), TRACES), np.float16),
@@ -55,9 +56,8 @@ def make_examples(
         beat = recorded[random.choice(len(recorded), p=odds / odds.sum())]
         if source := random.choice(3, p=SOURCES):
             own = simulated[random.integers(len(simulated))]
-            beat = beats.made_beat(
-                own if source == 1 else beats.drawn_complex(random), beat, random
-            )
+            own = own if source == 1 else beats.drawn_complex(random)
+            beat = beats.made_beat(*own, beat, random)
         beat = changes.varied(beat, random)
         examples["reference"][row] = np.nan_to_num(beat.reference_ms)
         examples["trust"][row] = beat.trust
@@ -99,16 +99,18 @@ def loss(weights: dict, batch: dict) -> jax.Array:
     return sum(terms).mean()
 
 
-def train(examples: dict[str, np.ndarray], steps: int, seed: int = 0) -> dict[str, np.ndarray]:
-    """The weights after `steps` of AdamW."""
-    random = np.random.default_rng(seed)
-    weights = {
+def train(
+    examples: dict[str, np.ndarray], steps: int, start: dict[str, np.ndarray] | None = None
+) -> dict[str, np.ndarray]:
+    """The weights after `steps` of AdamW, from random ones or more gently from `start`."""
+    random = np.random.default_rng(0)
+    weights = start or {
         name: np.float32(
             np.vstack([random.normal(0, (taps * ins) ** -0.5, (taps * ins, outs)), np.zeros(outs)])
         )
         for name, (taps, ins, outs) in LAYERS.items()
     }
-    rates = optax.warmup_cosine_decay_schedule(0, 4e-3, steps // 30, steps + 1)
+    rates = optax.warmup_cosine_decay_schedule(0, 1.5e-3 if start else 4e-3, steps // 30, steps + 1)
     optimiser = optax.chain(optax.clip_by_global_norm(10), optax.adamw(rates, weight_decay=0.05))
 
     @jax.jit
@@ -133,13 +135,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description="Train the QRS delineator.")
     parser.add_argument("data", type=Path, metavar="DATA")
     parser.add_argument("--hold-out", action="store_true", help="leave out every fifth record")
+    parser.add_argument("--refine", action="store_true", help="go on from the stored weights")
     given = parser.parse_args()
+    start, part = (delineation.shipped_weights(), 5) if given.refine else (None, 1)
     recorded = beats.recorded_beats(given.data)
     recorded = [x for x in recorded if not (given.hold_out and is_held_out(x.record))]
     simulated = beats.simulated_complexes(HEARTS, BEATS_PER_HEART)
     with forward.limit_threads(1):
-        examples = make_examples(recorded, simulated, EXAMPLES)
-    np.savez(delineation.WEIGHTS_FILE, **train(examples, STEPS))
+        examples = make_examples(recorded, simulated, EXAMPLES // part, seed=part)
+    np.savez(delineation.WEIGHTS_FILE, **train(examples, STEPS // part, start))
     print(
         f"Wrote {delineation.WEIGHTS_FILE.name} from {len({x.record for x in recorded})} records."
     )

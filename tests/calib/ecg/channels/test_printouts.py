@@ -103,7 +103,8 @@ def test_chest_columns_are_told_without_the_augmented_leads(tmp_path):
     nine = [0, 1, 2, *range(6, 12)]
     page = printout(ECG, packed=True, strips=())
     ecg = read_array(tmp_path, page[nine], np.array(LEADS)[nine])
-    np.testing.assert_allclose(ecg[nine], printout(ECG, strips=())[nine], atol=1e-6)
+    for lead, column in zip(nine, np.repeat([0, 1, 2], 3), strict=True):
+        np.testing.assert_allclose(ecg[lead, 1250 * column :][:1250], page[lead], atol=1e-6)
 
 
 @pytest.mark.parametrize("fault", ["noise", "flat", "hum", "off halfway", "swapped", "gains"])
