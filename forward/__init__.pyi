@@ -25,6 +25,7 @@ from .resolution.sensitivity import rank_electrodes as rank_electrodes
 from .simulation import Simulation as Simulation
 from .simulation import simulate as simulate
 from .simulation import sweep as sweep
+from .support.doubts import Doubt as Doubt
 from .threads import limit_threads as limit_threads
 from .tissue.conduction import Conduction as Conduction
 from .tissue.conduction import Site as Site

@@ -9,6 +9,7 @@ from forward.cells.contract import DEFAULT_CELL, SPAN_MV, CellModel
 from forward.errors import check_type
 from forward.patient import Patient
 from forward.simulation import Simulation, describe_beat, with_sites
+from forward.support.doubts import caution
 from forward.tissue.beat import Beat, Frame
 from forward.tissue.conduction import Conduction
 from forward.tissue.contract import DEFAULT_TISSUE, TissueModel, TissueOptions, make_tissue_model
@@ -63,7 +64,9 @@ def pace(
             "too near the end."
         )
     elif beats > stimuli:
-        warnings.append(f"The wave re-entered: {stimuli} stimuli led to {beats} beats.")
+        warnings.append(
+            caution("reentry", f"The wave re-entered: {stimuli} stimuli led to {beats} beats.")
+        )
     return PacedSimulation(conduction, latest, whole.ecg, whole.lv_delay_ms, tuple(warnings), beats)
 
 

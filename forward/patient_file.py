@@ -12,6 +12,7 @@ from forward.geometry.mesh import Mesh
 from forward.patient import Patient, assemble_patient, pacing_sites
 from forward.pose_correction import PoseCorrector
 from forward.presets import get_preset
+from forward.support.doubts import doubts_among, with_doubts
 from forward.support.store import read_dataset, write_dataset
 from forward.torso.body.atlas import Torso
 from forward.torso.body.volume import TorsoVolume
@@ -59,6 +60,9 @@ def patient_to_dataset(patient: Patient, *, with_gradient: bool) -> xr.Dataset:
         torso_spacing_mm=torso.spacing_mm,
         conductor=patient.conductor,
         warnings=json.dumps(patient.warnings),
+        doubts=json.dumps(
+            [vars(each) | {"message": each} for each in doubts_among(patient.warnings)]
+        ),
     )
 
 
@@ -72,7 +76,9 @@ def patient_from_dataset(stored: xr.Dataset) -> Patient:
     names = tuple(json.loads(stored.electrodes))
     torso = Torso(surface, names, volume, float(stored.torso_spacing_mm))
     preset = get_preset(json.loads(stored.preset)["name"])
-    warnings = tuple(json.loads(stored.warnings))
+    doubts = json.loads(stored.attrs.get("doubts", "[]"))
+    warnings = with_doubts(json.loads(stored.warnings), doubts)
+    heart = replace(heart, warnings=with_doubts(heart.warnings, doubts))
     lead_field = LeadField(names, stored.lead_field.values)
     if "lead_field_gradient" in stored:
         source = Fibrous(*stored.source_tensor.values.tolist())

@@ -12,6 +12,7 @@ from forward.anatomy.heart import Heart, Wall
 from forward.cells.contract import DEFAULT_CELL, CellModel
 from forward.errors import InputError, check_type
 from forward.patient import Patient
+from forward.support.doubts import caution
 from forward.support.remembering import last_remembered
 from forward.tissue.beat import Beat
 from forward.tissue.conduction import Conduction
@@ -149,6 +150,13 @@ def _free_walls(heart: Heart) -> list[np.ndarray]:
     return [np.flatnonzero(heart.wall == wall) for wall in (Wall.LV_FREE, Wall.RV_FREE)]
 
 
+def lv_delay_ms(heart: Heart, activation_ms: np.ndarray) -> float:
+    """The mean of `activation_ms` (n,) over the LV's free wall, less that over the RV's."""
+    lv, rv = (activation_ms[nodes] for nodes in _free_walls(heart))
+    lv, rv = lv[np.isfinite(lv)], rv[np.isfinite(rv)]
+    return float(lv.mean() - rv.mean()) if len(lv) and len(rv) else np.nan
+
+
 def describe_beat(
     patient: Patient, conduction: Conduction, beat: Beat, model: TissueModel
 ) -> Simulation:
@@ -157,18 +165,18 @@ def describe_beat(
     leads = np.pad(FROM_INDEPENDENT @ beat.potentials_mv, [(0, 0), (_LEAD_IN_MS, 0)])
     ecg = _blank_ecg(leads.shape[1]).copy(deep=False, data=leads)
 
-    warnings = []
+    warnings: list[str] = []
     activated = np.isfinite(activation)
     if silent := np.count_nonzero(~activated):
         warnings.append(
-            f"{silent:,} of {heart.nodes:,} nodes ({silent / heart.nodes:.1%}) never activated. "
-            "Raise the lowest diffusivity, or check the anatomy."
+            caution(
+                "never_activated",
+                f"{silent:,} of {heart.nodes:,} nodes ({silent / heart.nodes:.1%}) never "
+                "activated. Raise the lowest diffusivity, or check the anatomy.",
+            )
         )
     warnings += model.warnings(conduction)
-    lv, rv = (activation[nodes] for nodes in _free_walls(heart))
-    lv, rv = lv[np.isfinite(lv)], rv[np.isfinite(rv)]
-    delay = float(lv.mean() - rv.mean()) if len(lv) and len(rv) else np.nan
-    recovery = beat.repolarisation_ms
+    delay, recovery = lv_delay_ms(heart, activation), beat.repolarisation_ms
     return Simulation(
         conduction, activation, ecg, delay, tuple(warnings), repolarisation_ms=recovery
     )

@@ -52,7 +52,9 @@ def run(
             f"RV cavity {_ml(rv_ml)}, {heart.pose_source} pose"
         )
 
-    with output.command(threads):
+    with output.command(threads, out=out):
+        if out is not None:
+            output.warn_of_earlier_folders(out, len(hearts) * (len(hearts) > 1))
         output.for_each_file(hearts, work, json)
 
 

@@ -42,16 +42,20 @@ def run(
 
     Give an ECG, its QRS duration and axis, or a catheter map.
     """
-    with output.command(threads), output.without_collection():
+    with output.command(threads, out=out), output.without_collection():
         with output.working("Calibrating"):
             from calib.inverse.pipeline import check_request
-            from calib.output.folder import check_output
             from calib.output.names import CALIBRATION_FILES
+            from calib.output.saving import check_output
 
             has_map = activation_times is not None
             check_request(ecg is not None, has_map, qrs, axis, method, full_beat)
             if out is not None:
                 check_output(out, CALIBRATION_FILES)
+            if ecg is None:
+                output.warn_of_unused("without --ecg", *options.READING_FLAGS)
+            if has_map:
+                output.warn_of_unused("on a map, for which no model is trained", "--model")
             signals = mapped = None
             if ecg is not None:
                 signals = calib.read_ecg(

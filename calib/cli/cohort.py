@@ -45,7 +45,13 @@ def run(
     with output.command(threads, output.RESUMES):
         from calib.cohort.table import read_cohort
 
-        with output.progress("Calibrating", len(read_cohort(table))) as advance:
+        rows = read_cohort(table)
+        if all(row.ecg is None for row in rows):
+            of_ecgs = (*options.READING_FLAGS, "--beat-at", "--pattern", "--full-beat")
+            output.warn_of_unused(
+                "on a table with no ECG", *of_ecgs, "--pacing", "--fusion", "--scan"
+            )
+        with output.progress("Calibrating", len(rows)) as advance:
             records = calib.calibrate_cohort(
                 table,
                 out,

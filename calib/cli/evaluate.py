@@ -21,7 +21,7 @@ def run(
     seed: options.Seed = None,
 ) -> None:
     """Measure the regression's error on hearts it has not seen."""
-    with output.command(threads):
+    with output.command(threads, out=out):
         table = calib.read_training_set(training_set)
         with output.progress("Holding rows out", int(table.qrs_ms.count())) as advance:
             errors = calib.evaluate(

@@ -20,11 +20,11 @@ def run(
     seed: options.Seed = None,
 ) -> None:
     """Write a calibration as NIfTI, WFDB and openCARP files."""
-    with output.command(threads):
+    with output.command(threads, out=out):
         with output.working("Exporting"):
             from calib.output.exports.folder import FORMATS, export_calibration
 
             chosen = [name.lower() for name in options.items(formats)] if formats else FORMATS
             files = [str(path) for path in export_calibration(folder, out, chosen)]
-        output.warn_of_status(folder)
+        output.warn_of_doubts(folder)
         output.emit({"files": files}, "\n".join(files), json)

@@ -46,11 +46,12 @@ class Command(TyperCommand):
             for option, count in Counter(given).items()
             if count > 1 and not option.multiple
         ]
+        ctx.meta["typed"] = [option.opts[0] for option in given]
         return rest
 
     def invoke(self, ctx: Any) -> Any:
         """Run the command, with arguments worded as its flags in every message."""
-        with spelled(self._spellings()), output.warning_of(ctx.meta["warnings"]):
+        with spelled(self._spellings()), output.warning_of(ctx.meta["warnings"], ctx.meta["typed"]):
             return super().invoke(ctx)
 
     def _spellings(self) -> dict[str, str]:

@@ -40,6 +40,7 @@ FitFullBeat = Annotated[bool, Option("--full-beat", help="Also fit repolarisatio
 BeatAt = Annotated[
     float | None, Option(metavar="S", help="Use the beats shaped like the one at this second.")
 ]
+READING_FLAGS = ("--sampling-rate", "--units", "--leads", "--start")
 
 
 def _flag(metavar: str | None, text: str) -> Any:

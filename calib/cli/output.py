@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from traceback import walk_tb
 from typing import Any
@@ -17,9 +17,10 @@ from typer import Exit
 from calib.cli.start import BLAS_POOLS, INTERRUPTED
 from calib.output.json_text import to_json
 from forward.errors import OUT_OF_MEMORY, DiskFullError, InputError, is_out_of_memory
+from forward.support.doubts import doubts_as_json
 from forward.support.interrupts import interruptible
 from forward.support.wording import worded
-from forward.support.writing import writing
+from forward.support.writing import locked, writing
 from forward.threads import limit_threads, serial_algebra
 
 Record = dict[str, Any]
@@ -30,11 +31,14 @@ _SECONDS_BETWEEN_LINES = 10
 
 _unsaid: list[str] = []
 """Warnings about the command line itself, for the first result's JSON."""
+_typed: set[str] = set()
 
 
 @contextmanager
-def command(threads: int | None, stopped: str = "Stopped.") -> Iterator[None]:
-    """Cap the threads, and end any foreseeable failure with one message.
+def command(
+    threads: int | None, stopped: str = "Stopped.", *, out: Path | None = None
+) -> Iterator[None]:
+    """Cap the threads, keep other runs out of `out`, and end a foreseen failure with one message.
 
     Unusable input, a failed write and a lack of memory exit with 2. Ctrl-C says `stopped`.
     """
@@ -43,7 +47,8 @@ def command(threads: int | None, stopped: str = "Stopped.") -> Iterator[None]:
     if threads is not None:
         os.environ["NPROC"] = str(threads)  # for XLA
     try:
-        with interruptible(), limit_threads(threads), serial_algebra():
+        claim = nullcontext() if out is None else locked(out)
+        with interruptible(), limit_threads(threads), serial_algebra(), claim:
             yield
     except KeyboardInterrupt:
         tell(stopped)
@@ -56,14 +61,19 @@ def command(threads: int | None, stopped: str = "Stopped.") -> Iterator[None]:
 
 
 @contextmanager
-def warning_of(sentences: list[str]) -> Iterator[None]:
-    """Print these warnings at once, and add them to those of the block's first result."""
+def warning_of(sentences: list[str], typed: Iterable[str] = ()) -> Iterator[None]:
+    """Print these warnings at once, and add them to those of the block's first result.
+
+    `typed` are the flags on the command line.
+    """
+    _typed.update(typed)
     for sentence in sentences:
         warn(sentence)
     try:
         yield
     finally:
         _unsaid.clear()
+        _typed.clear()
 
 
 @contextmanager
@@ -84,13 +94,15 @@ def without_collection() -> Iterator[None]:
 
 def emit(record: Record, summary: str, as_json: bool) -> None:
     """Print one result, after its warnings."""
-    warnings = list(map(worded, record.get("warnings", ())))
+    own = [each for each in record.get("warnings", ()) if each not in _unsaid]
     source = "".join(f"{record[key]}: " for key in ("file", "id") if key in record)
-    for warning in warnings:
+    for warning in own:
         tell(f"warning: {source}{warning}")
-    record = record | {"warnings": [*_unsaid, *warnings]}
+    warnings = [*_unsaid, *own]
     _unsaid.clear()
-    show(to_json(record) if as_json else summary)
+    if "error" not in record and "doubts" not in record:
+        record = record | {"doubts": doubts_as_json(warnings)}
+    show(to_json(record | {"warnings": list(map(worded, warnings))}) if as_json else summary)
 
 
 def warn(sentence: str) -> None:
@@ -100,13 +112,32 @@ def warn(sentence: str) -> None:
         tell(f"warning: {sentence}")
 
 
-def warn_of_status(folder: Path) -> None:
-    """Warn whoever builds on the calibration in `folder`, unless its status is `ok`."""
-    from calib.output.folder import read_result
+def warn_of_doubts(folder: Path) -> None:
+    """Tell whoever builds on the calibration in `folder` of its status and its doubts."""
+    from calib.output.folder import read_doubts, read_result
     from calib.output.summary import VERDICTS
 
+    doubts = read_doubts(folder)
     if (status := read_result(folder)["status"]) != "ok":
-        warn(f"The calibration's status is {status}. {VERDICTS.get(status, '')}".strip())
+        verdict = "" if VERDICTS.get(status) in doubts else VERDICTS.get(status, "")
+        warn(f"The calibration's status is {status}. {verdict}".strip())
+    for doubt in doubts:
+        warn(doubt)
+
+
+def warn_of_unused(why: str, *flags: str) -> None:
+    """Warn that those `flags` that were typed have no effect. `why` ends the sentence."""
+    if typed := [flag for flag in flags if flag in _typed]:
+        warn(f"{', '.join(typed)} {'have' if typed[1:] else 'has'} no effect {why}.")
+
+
+def warn_of_earlier_folders(out: Path, count: int) -> None:
+    """Warn if `out` has numbered folders beyond the `count` that this run fills."""
+    if (out / str(count + 1)).is_dir():
+        warn(
+            f"The folders from {count + 1} on in {out} are an earlier run's, and were left as "
+            "they are."
+        )
 
 
 def show(text: str) -> None:

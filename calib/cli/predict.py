@@ -39,14 +39,15 @@ def run(
     seed: options.Seed = None,
 ) -> None:
     """Predict what pacing would do to a calibrated heart."""
-    with output.command(threads), output.without_collection():
+    with output.command(threads, out=out), output.without_collection():
         leads = list(map(_parse_lead, lead or ()))
         with output.working("Predicting"):
-            from calib.output.prediction_folder import check_prediction_output
+            from calib.output.names import PREDICTION_FILES
             from calib.output.prediction_summary import prediction_text
+            from calib.output.saving import check_output
 
             if out is not None:
-                check_prediction_output(out)
+                check_output(out, PREDICTION_FILES)
             result = calib.predict(
                 folder, pacing, leads=leads, fusion_ms=fusion, scan=scan, seed=seed or 0
             )

@@ -71,7 +71,7 @@ def run(
     By default, the signal is one QRS complex of a normal heart, or of the calibration in --from.
     --out receives the masks and the 12 leads' sensitivity for ParaView, and their figures.
     """
-    with output.command(threads):
+    with output.command(threads, out=out):
         from calib.output.resolution import check_resolution_output, save_resolution
         from forward.resolution.channels import EXTRA, STANDARD
         from forward.resolution.mass import ONE_QRS
@@ -92,12 +92,16 @@ def run(
             raise forward.InputError(
                 "--from has its own patient and diffusivities. Leave those options out."
             )
+        if segments or rank:
+            of_beat = ("--c-myo", "--c-lv", "--c-rv", "--tissue", "--site", "--rate", "--duration")
+            why = f"with {'--segments' if segments else '--rank'}, which simulates no beat"
+            output.warn_of_unused(why, "--alpha", *of_beat, "--extra-stimulus", "--uniform-apd")
         if out is not None:
             check_resolution_output(out)
         with output.working("Preparing the patient"):
             if source is not None:
                 patient, conduction = calib.read_calibrated(source)
-                output.warn_of_status(source)
+                output.warn_of_doubts(source)
             else:
                 patient = described.load()
                 normal = zip(given, patient.preset.scouts[0], strict=True)

@@ -46,14 +46,16 @@ def run(
     With --rate, --duration, --extra-stimulus or --uniform-apd, ecg.csv holds the whole strip,
     of 1 s by default.
     """
-    with output.command(threads):
-        from calib.output.folder import check_output, save_beat
+    with output.command(threads, out=out):
         from calib.output.names import BEAT_FILES
+        from calib.output.saving import check_output, save_beat
 
         protocol = pacing.make_protocol(site, rate, duration, extra, uniform_apd)
         paced = rate is not None or duration is not None or bool(extra) or uniform_apd
         if paced and backend == "jax":
             raise forward.InputError("Pacing protocols run on the CPU. Leave --backend out.")
+        if paced:
+            output.warn_of_unused("in a paced strip, which always has its T waves", "--full-beat")
         given = [c for c in (c_myo, c_lv, c_rv) if c is not None]
         if bool(given) + (sweep is not None) + (source is not None) != 1 or len(given) in (1, 2):
             raise forward.InputError(
@@ -64,7 +66,7 @@ def run(
                 if described.arguments:
                     raise forward.InputError("--from has its own patient. Leave those options out.")
                 patient, replayed = calib.read_calibrated(source)
-                output.warn_of_status(source)
+                output.warn_of_doubts(source)
                 conductions = [replayed]
             else:
                 conductions = _read_sweep(sweep) if sweep else [_conduction(given)]
@@ -72,6 +74,7 @@ def run(
         folders = []
         if out is not None:
             folders = [out / str(row + 1) for row in range(len(conductions))] if sweep else [out]
+            output.warn_of_earlier_folders(out, len(folders) * bool(sweep))
         for folder in folders:
             check_output(folder, BEAT_FILES)
 

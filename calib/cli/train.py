@@ -8,6 +8,7 @@ from typer import Argument, Option
 import calib
 from calib.cli import options, output
 from calib.cli.choices import RegressorName
+from forward.support.writing import locked
 
 Regressor = Annotated[RegressorName, Option(help="The kind of regressor.")]
 Degree = Annotated[int | None, Option(metavar="N", help="Of the polynomial. Default: 7.")]
@@ -26,7 +27,7 @@ def run(
     seed: options.Seed = None,
 ) -> None:
     """Fit a regression to a training set, or a posterior if its recipe has a prior."""
-    with output.command(threads):
+    with output.command(threads), locked(out.parent, out.name):
         from calib.inverse.posterior.training import EPOCHS
         from calib.training.set_file import is_of_prior
         from forward.support.store import check_replaceable

@@ -18,7 +18,7 @@ def run(
     seed: options.Seed = None,
 ) -> None:
     """Measure what a QRS duration and an axis leave open."""
-    with output.command(threads):
+    with output.command(threads, out=out):
         from calib.inverse.regression.samples import by_domain
 
         maps = calib.uncertainty(calib.read_training_set(training_set), bins, out=out)

@@ -1,7 +1,6 @@
 """Calibrate one row of a cohort, unless its folder already holds that very result."""
 
 import json
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -12,8 +11,9 @@ from calib.cohort.table import CohortRow
 from calib.ecg.reading import read_ecg
 from calib.inverse.models import read_model
 from calib.inverse.pipeline import calibrate
-from calib.output.folder import check_output
-from calib.output.names import CALIBRATION_FILES, MEASURED_ECG, RESULT
+from calib.output.manifest import is_made_from
+from calib.output.names import CALIBRATION_FILES, RESULT
+from calib.output.saving import check_output, save_calibration
 from calib.prediction.request import PacingRequest
 from forward.anatomy.reading import heart_files
 from forward.errors import InputError
@@ -21,10 +21,7 @@ from forward.patient import Patient
 from forward.preparation import prepare_patient
 from forward.support.digests import code_digest, digest
 from forward.support.wording import spelled
-from forward.support.writing import replacing
 from forward.tissue.backend import Backend
-
-_STAMP = "inputs.sha256"
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +55,8 @@ def calibrate_row(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, A
         with spelled(settings.spellings):
             found = predict_row(settings.out / row.folder, settings.prediction, settings.seed)
         record["prediction"] = found
-        record["warnings"] += found["warnings"]
+        for key in ("warnings", "doubts"):
+            record[key] += [each for each in found[key] if each not in record[key]]
     return record, reused
 
 
@@ -77,9 +75,9 @@ def _calibrated(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, Any
     recipe = [code_digest("forward", "calib"), anatomy.key, settings.method, settings.seed, target]
     beat_at = settings.beat_at if row.beat_at is None and ecg is not None else row.beat_at
     recipe += [settings.backend, beat_at, settings.pattern, settings.full_beat]
-    stamp = digest(repr(recipe), [settings.model] if settings.model else [])
-    if (kept := _kept(folder, stamp, ecg is not None)) is not None:
-        return kept, True
+    inputs = digest(repr(recipe), [settings.model] if settings.model else [])
+    if is_made_from(folder, inputs):
+        return json.loads((folder / RESULT).read_bytes()), True
 
     result = calibrate(
         ecg,
@@ -95,21 +93,8 @@ def _calibrated(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, Any
         full_beat=settings.full_beat and ecg is not None,
     )
     with spelled(settings.spellings):
-        result.save(folder)
-    with replacing(folder / _STAMP) as path:
-        path.write_text(digest(stamp, [folder / RESULT]))
+        save_calibration(result, folder, inputs)
     return json.loads((folder / RESULT).read_bytes()), False
-
-
-def _kept(folder: Path, stamp: str, has_ecg: bool) -> dict[str, Any] | None:
-    """The result in `folder`, if it is whole and came from the inputs whose digest is `stamp`."""
-    names = [name for name in CALIBRATION_FILES if has_ecg or name != MEASURED_ECG]
-    with suppress(OSError, ValueError):
-        # The result counts too, since `calibrate` may have put another in its place.
-        fresh = (folder / _STAMP).read_text() == digest(stamp, [folder / RESULT])
-        if fresh and all((folder / name).stat().st_size for name in names):
-            return json.loads((folder / RESULT).read_bytes())
-    return None
 
 
 class _Anatomy:

@@ -7,15 +7,15 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, get_args
 
-from calib.cohort.prediction import PREDICTION_FOLDER
 from calib.cohort.table import OWN_FILES, CohortRow
 from calib.inverse.verdict import Status
 from calib.output import summary
-from calib.output.names import RESULT
+from calib.output.names import PREDICTION_FOLDER, RESULT
 from calib.output.pages.rendering import SIGNATURE, render
 from calib.prediction.outcomes import OUTCOMES
 from calib.training.recipe import DOMAINS
 from forward.errors import InputError
+from forward.support.doubts import Severity
 from forward.support.interrupts import uninterrupted
 from forward.support.writing import check_folder, locked, replacing, replacing_files
 
@@ -67,6 +67,7 @@ _COLUMNS: dict[str, tuple[str, ...]] = {
         )
         for suffix, end in _ENDS.items()
     },
+    **{name: (name,) for name in ("pattern_given", "faults", "cautions")},
 }
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _ORDER = ("error", *get_args(Status))
@@ -85,7 +86,7 @@ def unfinished(out: Path, rows: list[CohortRow]) -> Iterator[None]:
     taken = [path for path in (index, results) if path.exists()]
     if taken and not (index.is_file() and SIGNATURE.encode() in index.read_bytes()[:200]):
         raise InputError(f"{taken[0]} exists and is not from an earlier run. Choose another place.")
-    with locked(out):
+    with locked(out, required=True):
         before, moved = _written(out, rows), []
         try:
             with uninterrupted(), replacing(index) as scratch:
@@ -138,17 +139,23 @@ def _written(out: Path, rows: list[CohortRow]) -> dict[str, int]:
 
 
 def _with_inputs(row: CohortRow, record: Record) -> Record:
-    """`record` with whose heart and electrodes were used, but no path, which may name a patient."""
+    """`record` with its doubts' kinds and whose anatomy it has, but no path to name a patient."""
     if "error" in record:
         return record
     heart, electrodes = "own" if row.heart else "built-in", "own" if row.electrodes else "atlas"
-    return record | {"heart": heart, "electrodes": electrodes}
+    kinds = {
+        f"{severity}s": [*{x["kind"]: x for x in record["doubts"] if x["severity"] == severity}]
+        for severity in get_args(Severity)
+    }
+    return record | kinds | {"heart": heart, "electrodes": electrodes}
 
 
 def _cell(record: Record, keys: tuple[str, ...]) -> str:
     value: Any = record
     for key in keys:
         value = value.get(key) if value is not None else None
+    if isinstance(value, bool):
+        return str(value).lower()
     if isinstance(value, float | int):
         return f"{value:.6g}"
     text = " ".join(value) if isinstance(value, list) else value or ""
@@ -157,6 +164,7 @@ def _cell(record: Record, keys: tuple[str, ...]) -> str:
 
 
 def _doubt(record: Record) -> tuple[float, ...]:
-    """A key that puts the worst status first, then the least plausible, then the poorest fit."""
+    """A key that puts the worst status first, then the doubted, the implausible, the ill fitted."""
     scores = map(record.get, ("plausibility", "lead_correlation"))
-    return _ORDER.index(record.get("status", "error")), *(1 if x is None else x for x in scores)
+    status = _ORDER.index(record.get("status", "error"))
+    return status, not record.get("doubts"), *(1 if x is None else x for x in scores)

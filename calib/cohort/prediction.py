@@ -1,26 +1,17 @@
 """Predict for one row of a cohort, unless its folder already holds that very prediction."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from calib.output.names import RESULT
-from calib.output.prediction_folder import (
-    PREDICTION,
-    PREDICTION_FILES,
-    check_prediction_output,
-    read_baseline,
-)
+from calib.output.manifest import is_made_from
+from calib.output.names import MANIFEST, PREDICTION, PREDICTION_FILES, PREDICTION_FOLDER
+from calib.output.prediction_folder import read_baseline, save_prediction
+from calib.output.saving import check_output
 from calib.prediction.pipeline import predict_from
 from calib.prediction.request import PacingRequest
 from forward.errors import InputError
 from forward.support.digests import code_digest, digest
-from forward.support.writing import replacing
-
-PREDICTION_FOLDER = "prediction"
-
-_STAMP = "inputs.sha256"
 
 
 def predict_row(calibrated: Path, request: PacingRequest, seed: int) -> dict[str, Any]:
@@ -31,20 +22,12 @@ def predict_row(calibrated: Path, request: PacingRequest, seed: int) -> dict[str
     folder = calibrated / PREDICTION_FOLDER
     if folder.is_symlink():
         raise InputError(f"{folder} is a link, which may lead elsewhere. Remove it.")
-    check_prediction_output(folder)
-    stamp = digest(repr([code_digest("forward", "calib"), request, seed]), [calibrated / RESULT])
-    if not _is_fresh(folder, stamp):
-        predict_from(read_baseline(calibrated, seed), request, seed).save(folder)
-        with replacing(folder / _STAMP) as path:
-            path.write_text(digest(stamp, [folder / PREDICTION]))
+    check_output(folder, PREDICTION_FILES)
+    inputs = digest(repr([code_digest("forward", "calib"), request, seed]), [calibrated / MANIFEST])
+    if not is_made_from(folder, inputs):
+        save_prediction(
+            predict_from(read_baseline(calibrated, seed), request, seed), folder, inputs
+        )
     record = json.loads((folder / PREDICTION).read_bytes())
-    del record["scan"]
+    del record["scan"], record["format_version"]
     return record
-
-
-def _is_fresh(folder: Path, stamp: str) -> bool:
-    """Whether the prediction in `folder` is whole, and came from the inputs of `stamp`."""
-    with suppress(OSError, ValueError):
-        fresh = (folder / _STAMP).read_text() == digest(stamp, [folder / PREDICTION])
-        return fresh and all((folder / name).stat().st_size for name in PREDICTION_FILES)
-    return False

@@ -18,6 +18,7 @@ from calib.ecg.waves.simulated import overlap_warnings
 from calib.ecg.waves.t_wave import find_t_wave
 from calib.ecg.waves.traces import middle_of
 from forward.errors import InputError, check_type
+from forward.support.doubts import Doubt, caution, doubts_among
 from forward.threads import serial_algebra
 from forward.torso.leads import LEADS, make_ecg
 
@@ -84,6 +85,11 @@ class Measurement:
     lead_faults: tuple[str, ...] = ()
     bandwidth_hz: float | None = None
 
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those `warnings` that weaken the measurement, the worst first."""
+        return doubts_among(self.warnings)
+
 
 @serial_algebra()
 def measure(
@@ -119,7 +125,10 @@ def _measure(ecg: xr.DataArray, clinical: bool, beat_at: float | None) -> Measur
     strip, first_ms, simulated = record.strip, record.first_ms, record.simulated
     if absent := [lead for lead in LEADS if lead not in strip.leads]:
         warnings.append(
-            f"Without {', '.join(absent)}, the QRS duration may differ from that of 12 leads."
+            caution(
+                "missing_leads",
+                f"Without {', '.join(absent)}, the QRS duration may differ from that of 12 leads.",
+            )
         )
 
     shapes = _measure_shapes(record, clinical, warnings)
@@ -139,7 +148,10 @@ def _measure(ecg: xr.DataArray, clinical: bool, beat_at: float | None) -> Measur
     paced = report_pacing(record.spikes, onsets, "device_paced" in ecg.attrs, warnings)
     if indeterminate := beat_checks.is_indeterminate(qrs.limb_leads):
         warnings.append(
-            "The axis is indeterminate: every limb lead is about as tall as it is deep."
+            caution(
+                "axis_indeterminate",
+                "The axis is indeterminate: every limb lead is about as tall as it is deep.",
+            )
         )
     indeterminate = indeterminate or bool(record.unsound or record.faults)
     t_wave = find_t_wave(qrs.signals, qrs.time, qrs.duration_ms, beat.pause_ms)

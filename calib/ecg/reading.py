@@ -15,6 +15,7 @@ from calib.ecg.channels.printouts import lay_out_columns
 from calib.ecg.channels.recording import RATES_HZ, Recording, Window, signed_leads
 from calib.ecg.formats.detection import read_recording
 from forward.errors import InputError
+from forward.support.doubts import caution
 from forward.torso.leads import LEADS, make_ecg
 
 # The larger leads of any real ECG span between these, in mV.
@@ -132,8 +133,11 @@ def _leads_in_millivolts(
         return {lead: signal * (parse_unit(name) or 1.0) for lead, signal in signals.items()}
     if span and not PLAUSIBLE_MV[0] <= span <= PLAUSIBLE_MV[1]:
         recording.warnings.append(
-            f"The leads span {span:.3g} mV, which no heart does, so the unit may be wrong. "
-            "Give the right one with `units`. Duration and axis do not depend on it."
+            caution(
+                "amplitude",
+                f"The leads span {span:.3g} mV, which no heart does, so the unit may be wrong. "
+                "Give the right one with `units`. Duration and axis do not depend on it.",
+            )
         )
     return signals
 

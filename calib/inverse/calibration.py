@@ -13,11 +13,15 @@ from calib.inverse.verdict import Features, Status
 from forward.cells.mitchell_schaeffer import plane_wave_speed
 from forward.patient import Patient
 from forward.simulation import Simulation
+from forward.support.doubts import Doubt, doubts_among, doubts_as_json
 from forward.support.wording import worded
 from forward.tissue.conduction import Conduction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+RESULT_VERSION = 2
+"""Of `Calibration.to_dict`. Version 1 had no such key, no `doubts` and no manifest."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +29,7 @@ class Calibration(Findings):
     """The result of `calibrate`: a patient's conduction, its intervals, and a beat to check it.
 
     Attributes:
-        status: `ok`, or the first thing that the model could not reproduce.
+        status: `ok`, or the worst that its `doubts` call for.
         method: The method that gave the final estimate.
         diffusivity_mm2_s: An `Estimate` for each of `myo`, `lv` and `rv`.
         regression: The regressor's own three values, before any refinement or fit; NaN for a map.
@@ -70,6 +74,11 @@ class Calibration(Findings):
         return render_cell(self)
 
     @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those `warnings` that weaken the result, the worst first."""
+        return doubts_among(self.warnings)
+
+    @property
     def conduction(self) -> Conduction:
         """The estimate, ready for `forward.simulate`."""
         return self.simulation.conduction
@@ -104,6 +113,8 @@ class Calibration(Findings):
             "at_bound": list(self.at_bound),
             "provenance": dict(self.provenance),
             "warnings": list(map(worded, self.warnings)),
+            "doubts": doubts_as_json(self.warnings),
+            "format_version": RESULT_VERSION,
         }
 
     def figures(self) -> dict[str, "Figure"]:
@@ -114,6 +125,6 @@ class Calibration(Findings):
 
     def save(self, folder: str | Path) -> None:
         """Write the result, both ECGs, the activation map, the report and the patient."""
-        from calib.output.folder import save_calibration
+        from calib.output.saving import save_calibration
 
         save_calibration(self, Path(folder))

@@ -67,6 +67,7 @@ class Findings:
     Attributes:
         pattern: The likeliest of `normal`, `left_block`, `right_block` and `focal`.
         pattern_probability: That of each of them.
+        pattern_given: Whether the user named the pattern. Its probability is then 1 by assumption.
         origin: Of a `focal` beat.
         segments: Those that have any muscle, in order.
         indices: `lv_delay_ms`, the LV free wall's mean time less the RV's; `lv_activation_ms`, from
@@ -100,6 +101,7 @@ class Findings:
     repolarisation: RepolarisationFit | None = None
     repolarisation_ms: np.ndarray | None = None
     repolarisation_sd_ms: np.ndarray | None = None
+    pattern_given: bool | None = None
 
 
 def lead_gains(gains: dict[str, float] | None, leads: Iterable[Any]) -> np.ndarray:

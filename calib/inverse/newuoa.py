@@ -55,16 +55,16 @@ class Newuoa(Method):
         # Chasing an axis that is out of reach would invent a bundle branch block.
         axis, limits = observation.axis_deg if guess.axis_used else None, guess.model.limits
         best = run_newuoa(patient, observation.qrs_ms, axis, limits, options.backend)
+        doubts = judge_features(observation, best.measurement, guess.axis_used)
         return Solution(
             patient=patient,
             simulation=best.simulation,
             simulated=best.measurement,
-            verdict=judge_features(observation, best.measurement, guess.axis_used),
             intervals=guess.prediction.bounds,
             limits=limits,
             beats=len(guess.scouts) + best.beats,
             regression=guess.start,
-            warnings=guess.warnings,
+            warnings=(*doubts, *guess.warnings),
         )
 
 

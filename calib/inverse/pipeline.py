@@ -18,13 +18,14 @@ from calib.inverse.posterior.model import PosteriorModel, shipped_posterior
 from calib.inverse.regression.model import Model
 from calib.inverse.regression.samples import by_domain
 from calib.inverse.solution import Solution
-from calib.inverse.verdict import Features, judge_leads, lead_correlation
+from calib.inverse.verdict import Features, judge_input, lead_correlation, status_of
 from calib.training.prior.settings import pattern_index
 from calib.training.recipe import DOMAIN_SYMBOLS, DOMAINS
 from calib.training.scouts import wrap
 from forward.anatomy.heart import Heart
 from forward.errors import InputError, check_type
 from forward.patient import Patient, make_patient
+from forward.support.doubts import caution
 from forward.support.interrupts import interruptible
 from forward.threads import serial_algebra
 from forward.tissue.backend import Backend
@@ -175,12 +176,12 @@ def _result(
     beat_at: float | None,
 ) -> Calibration:
     """The `Calibration` of a method's `solution`, with the checks that every method shares."""
-    beat, start, verdict = solution.simulation, solution.regression, solution.verdict
+    beat, start = solution.simulation, solution.regression
     warnings, correlation = list(solution.patient.warnings), None
     if isinstance(measured, Measurement):
         warnings += measured.warnings
-        verdict = judge_leads(verdict, measured)
         correlation = lead_correlation(measured, solution.simulated)
+    warnings += judge_input(warnings)
     provenance = _provenance(solution.patient)
     if start is not None:
         provenance |= {"seed": options.seed, "model_recipe": json.loads(start.recipe)}
@@ -192,10 +193,10 @@ def _result(
     if beat_at is not None:
         provenance["beat_at"] = beat_at
     at_bound = _at_bound(beat.conduction.diffusivities, solution.limits)
-    warnings += [warning for _, warning in verdict.faults]
+    warnings += [*solution.warnings, *at_bound.values(), *beat.warnings]
     ends = zip(DOMAINS, beat.conduction.diffusivities, *solution.intervals.tolist(), strict=True)
     return Calibration(
-        status=verdict.status,
+        status=status_of(warnings),
         method=method,
         diffusivity_mm2_s={
             domain: Estimate(value, min(low, value), max(high, value))
@@ -209,7 +210,7 @@ def _result(
         simulations=solution.beats,
         patient=solution.patient,
         provenance=provenance,
-        warnings=(*warnings, *solution.warnings, *at_bound.values(), *beat.warnings),
+        warnings=tuple(warnings),
         at_bound=tuple(at_bound),
         training_features=None if start is None else (start.training_features, start.features),
         **findings_by_name(solution.findings),
@@ -219,9 +220,12 @@ def _result(
 def _at_bound(values: tuple[float, ...], limits: np.ndarray) -> dict[str, str]:
     """A warning for each domain whose diffusivity is at an end of `limits` (2, 3)."""
     return {
-        domain: f"{DOMAIN_SYMBOLS[domain]} is at the {end} end of the method's range, "
-        f"{limit:,.0f} mm²/s. The true value may lie beyond it, or the fit is making up for "
-        "something else, such as the anatomy. Its interval is cut off there."
+        domain: caution(
+            "at_bound",
+            f"{DOMAIN_SYMBOLS[domain]} is at the {end} end of the method's range, "
+            f"{limit:,.0f} mm²/s. The true value may lie beyond it, or the fit is making up for "
+            "something else, such as the anatomy. Its interval is cut off there.",
+        )
         for end, row in zip(("lower", "upper"), limits, strict=True)
         for domain, value, limit in zip(DOMAINS, values, row, strict=True)
         if math.isclose(value, limit, rel_tol=_NEAR_BOUND)

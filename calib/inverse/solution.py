@@ -6,7 +6,6 @@ import numpy as np
 
 from calib.ecg.measurement import Measurement
 from calib.inverse.findings import Findings
-from calib.inverse.verdict import Verdict
 from forward.patient import Patient
 from forward.simulation import Simulation
 
@@ -38,12 +37,12 @@ class Solution:
         intervals: (2, 3) the ends of the diffusivities' 90 % intervals in mm²/s.
         limits: (2, 3) the lowest and highest that the method could have given.
         beats: How many lattice beats the method ran.
+        warnings: The method's own. Its doubts are among them, and decide the status.
     """
 
     patient: Patient
     simulation: Simulation
     simulated: Measurement
-    verdict: Verdict
     intervals: np.ndarray
     limits: np.ndarray
     beats: int

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from calib.output.figures.anatomy import draw_anatomy
-from calib.output.folder import check_output
 from calib.output.names import ANATOMY_FILES
+from calib.output.saving import check_output
 from calib.output.vti import write_vti
 from forward.patient import Patient
 from forward.support.writing import replacing_files

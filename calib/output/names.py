@@ -7,11 +7,15 @@ PATIENT = "patient.nc"
 REPORT = "report.html"
 RESULT = "result.json"
 SAMPLES = "samples.nc"
+PREDICTION = "prediction.json"
+MANIFEST = "manifest.json"
 EXPORT = "export"
+PREDICTION_FOLDER = "prediction"
 
 # In each group, the first is a VTK file, whose signature marks the others as ours.
 BEAT_FILES = (ACTIVATION, SIMULATED_ECG)
-CALIBRATION_FILES = (*BEAT_FILES, MEASURED_ECG, PATIENT, REPORT, RESULT)
+CALIBRATION_FILES = (*BEAT_FILES, MEASURED_ECG, PATIENT, REPORT, MANIFEST, RESULT)
+PREDICTION_FILES = (*BEAT_FILES, REPORT, MANIFEST, PREDICTION)
 ANATOMY_FILES = ("anatomy.vti", "anatomy.png")
 SENSITIVITY_FILES = ("sensitivity.vti", "sensitivity.png")
 REGION_FILES = ("resolution.vti", "resolution.png")
@@ -22,5 +26,5 @@ MAPS = ("activation_mean_ms", "activation_sd_ms", "repolarisation_ms", "repolari
 CELL_DURATIONS = "cell_apd_ms"
 """The field of `ACTIVATION` that holds a fitted `Repolarisation`'s durations."""
 
-DERIVED = (EXPORT, REGION_FILES[0], SENSITIVITY_FILES[0])
+DERIVED = (EXPORT, PREDICTION_FOLDER, REGION_FILES[0], SENSITIVITY_FILES[0])
 """What is made from a calibration and may lie in its folder."""

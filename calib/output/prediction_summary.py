@@ -31,6 +31,8 @@ def prediction_text(result: Prediction) -> str:
     blocks = [setting_sentences(result), aligned(outcome_rows(result)), [CHANGE]]
     if result.scan:
         blocks += [aligned(scan_rows(result)), [scan_sentence(result), TIES]]
+    if kinds := ", ".join(dict.fromkeys(each.kind for each in result.doubts)):
+        blocks.append([f"Status: {result.status}. Doubts, which the warnings explain: {kinds}."])
     return "\n\n".join(map("\n".join, [*blocks, [CAUTION]]))
 
 
@@ -46,9 +48,10 @@ def setting_sentences(result: Prediction) -> list[str]:
     """The recorded beat, each lead, and whether the heart's own beat joins in."""
     sentences, before = [], result.baseline
     if (pattern := before.pattern) and (chances := before.pattern_probability):
+        sureness = "as given" if before.pattern_given else as_percent(chances[pattern])
         sentences.append(
             f"The recorded beat: {PATTERN_NAMES[pattern].lower()} "
-            f"({as_percent(chances[pattern])}), with a measured QRS of {before.qrs_ms:.0f} ms."
+            f"({sureness}), with a measured QRS of {before.qrs_ms:.0f} ms."
         )
     for number, lead in enumerate(result.leads, 1):
         place = ", ".join(str(round(mm)) for mm in lead.position_mm)

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from calib.output.folder import check_output
 from calib.output.names import REGION_FILES, SENSITIVITY_FILES
+from calib.output.saving import check_output
 from calib.output.vti import write_vti
 from forward.anatomy.heart import Heart
 from forward.resolution.mass import Resolution

@@ -10,7 +10,7 @@ from forward.anatomy.segments import RV_FREE_WALL, SEGMENTS
 
 VERDICTS = {
     "qrs_out_of_reach": "The model cannot reach this QRS duration. Do not use the estimate.",
-    "poor_fit": "The fit is poor, or the leads seem wrong. Do not use the estimate.",
+    "poor_fit": "The fit is poor, or its input seems wrong. Do not use the estimate.",
     "axis_out_of_reach": "The model cannot reach this axis, so it does not tell LV from RV.",
     "ok": "The model reproduces what it was fitted to. Other hearts do too: read the intervals.",
 }
@@ -45,13 +45,16 @@ _GRADIENT_NAMES = {
 def summary_text(result: Calibration) -> str:
     """The result for a terminal: the posterior's findings, the estimates, and then the fit."""
     blocks = []
-    if patterns := ranked_patterns(result):
+    if result.pattern and result.pattern_given:
+        meaning = PATTERN_NAMES[result.pattern].lower()
+        blocks.append([f"Pattern: {result.pattern} ({meaning}), as given and not found."])
+    elif patterns := ranked_patterns(result):
         (name, percent), *others = ((each, as_percent(share)) for each, share in patterns)
         rest = ", ".join(map(" ".join, others))
         meaning = PATTERN_NAMES[name].lower()
         blocks.append([f"Pattern: {name} ({meaning}), {percent}. Otherwise: {rest}."])
-        if origin := origin_sentence(result):
-            blocks[0].append(f"Origin: {origin}")
+    if origin := origin_sentence(result):
+        blocks[0].append(f"Origin: {origin}")
     if indices := index_rows(result):
         blocks.append(aligned([("", "Time, ms (90 %)", ""), *indices]))
     if plausibility := plausibility_sentence(result):
@@ -63,12 +66,15 @@ def summary_text(result: Calibration) -> str:
 
 
 def ranked_patterns(result: Calibration) -> list[tuple[str, float]]:
-    """Each pattern with its probability, the likeliest first."""
-    return sorted((result.pattern_probability or {}).items(), key=lambda pair: -pair[1])
+    """Each pattern with its probability, the likeliest first; none if the user gave the pattern."""
+    found = None if result.pattern_given else result.pattern_probability
+    return sorted((found or {}).items(), key=lambda pair: -pair[1])
 
 
 def pattern_heading(result: Calibration) -> str:
     """The likeliest pattern, or the first two if it is a close call; empty without a posterior."""
+    if result.pattern and result.pattern_given:
+        return f"Given, not found: {PATTERN_NAMES[result.pattern].lower()}"
     if not (patterns := ranked_patterns(result)):
         return ""
     (first, share), (second, _), *_ = ((PATTERN_NAMES[name], share) for name, share in patterns)
@@ -148,6 +154,8 @@ def fit_sentences(result: Calibration) -> tuple[str, ...]:
     sentences = [
         f"Status: {result.status}, by {result.method} in {result.simulations} simulations."
     ]
+    if kinds := dict.fromkeys(each.kind for each in result.doubts):
+        sentences.append(f"Doubts, which the warnings explain: {', '.join(kinds)}.")
     if fit := result.map_fit:
         sentences.append(
             f"Map: {fit['points']:,} points, RMS error {fit['rms_ms']:.1f} ms, correlation "

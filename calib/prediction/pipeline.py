@@ -20,14 +20,16 @@ from calib.prediction.waves import PacedHearts
 from calib.prediction.whole_beat import Repolariser
 from calib.training.prior.coarse import CoarsePatient
 from forward.errors import InputError, check_type
+from forward.support.doubts import caution
 from forward.support.interrupts import interruptible
 from forward.threads import serial_algebra
 
 # A lead that had further to go than this was hardly on the muscle.
 _NOTABLE_MM = 10.0
-_DISTAL_BLOCK = (
+_DISTAL_BLOCK = caution(
+    "distal_block",
     "Left bundle pacing is taken to start below the block. An ECG cannot show whether it does, and "
-    "a block further down would stay."
+    "a block further down would stay.",
 )
 
 
@@ -158,7 +160,10 @@ def _moves(given: Sequence[PacingLead], placed: Sequence[PlacedLead]) -> list[st
     pairs = zip(given, placed, strict=True)
     distances = [math.dist(before.position_mm, after.position_mm) for before, after in pairs]
     return [
-        f"Lead {number} was moved {mm:.0f} mm to the nearest muscle. Check that it is in LPS."
+        caution(
+            "lead_moved",
+            f"Lead {number} was moved {mm:.0f} mm to the nearest muscle. Check that it is in LPS.",
+        )
         for number, mm in enumerate(distances, 1)
         if mm > _NOTABLE_MM
     ]
@@ -166,11 +171,14 @@ def _moves(given: Sequence[PacingLead], placed: Sequence[PlacedLead]) -> list[st
 
 def _failures(leads: Sequence[PlacedLead]) -> list[str]:
     """A warning for each lead that does not capture."""
-    warnings = [
-        f"Lead {number}, in segment {lead.segment}, is in scar and does not capture."
+    warnings: list[str] = [
+        caution(
+            "no_capture",
+            f"Lead {number}, in segment {lead.segment}, is in scar and does not capture.",
+        )
         for number, lead in enumerate(leads, 1)
         if not lead.captures
     ]
     if len(warnings) == len(leads):
-        warnings.append("No lead captures, so this is the heart's own beat.")
+        warnings.append(caution("no_capture", "No lead captures, so this is the heart's own beat."))
     return warnings

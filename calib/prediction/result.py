@@ -8,10 +8,12 @@ import numpy as np
 import xarray as xr
 
 from calib.inverse.estimate import Estimate
+from calib.inverse.verdict import Status, status_of
 from calib.prediction.baseline import Baseline
 from calib.prediction.outcomes import OUTCOMES
 from calib.prediction.placement import PlacedLead
 from calib.prediction.ranking import Standing
+from forward.support.doubts import Doubt, doubts_among, doubts_as_json
 from forward.support.wording import worded
 
 if TYPE_CHECKING:
@@ -64,6 +66,16 @@ class Prediction:
     repolarisation_ms: np.ndarray | None = None
 
     @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        """Those `warnings` that weaken it or its calibration, the worst first."""
+        return doubts_among(self.warnings)
+
+    @property
+    def status(self) -> Status:
+        """The worst that the `doubts` call for, as in a `Calibration`."""
+        return status_of(self.warnings)
+
+    @property
     def qt_change_ms(self) -> Estimate | None:
         """`qt_ms` less the recorded QT."""
         if self.qt_ms is None or self.baseline.qt_ms is None:
@@ -88,7 +100,10 @@ class Prediction:
             "qt_change_ms": (change := self.qt_change_ms) and asdict(change),
             "unpaced": {name: asdict(each) for name, each in self.unpaced.items()},
             "change": {name: asdict(each) for name, each in self.change.items()},
+            "status": self.status,
+            "pattern_given": self.baseline.pattern_given,
             "warnings": list(map(worded, self.warnings)),
+            "doubts": doubts_as_json(self.warnings),
         }
 
     def figures(self) -> dict[str, "Figure"]:

@@ -16,8 +16,9 @@ import xarray as xr
 
 import calib
 import forward
+from calib.ecg.checks.high_pass import high_pass_doubts
 from experiments.ecg.records import REPORTED, TUNING, read_records
-from tests.helpers.ecg_forms import z_scored
+from tests.helpers.ecg_forms import high_passed, z_scored
 from tests.helpers.electrodes import CHEST, chest_reversed, exchanged
 
 Fault = Callable[[xr.DataArray], xr.DataArray]
@@ -71,6 +72,7 @@ FAULTS: dict[str, tuple[Fault, str, int]] = {
     "V5 replaced by noise": (in_lead("V5", noise), "clear QRS", 3),
     "Gain of II doubled": (in_lead("II", lambda signal: 2 * signal), "identities", 3),
     "Each lead scaled to an SD of 1": (z_scored, "scaled by itself", 3),
+    "A causal high-pass of 0.5 Hz": (high_passed, "high-pass", 3),
     "V6 50 ms late": (in_lead("V6", lambda signal: np.roll(signal, 25)), "lag was taken", 3),
     "V2 50 ms early": (in_lead("V2", lambda signal: np.roll(signal, -25)), "lag was taken", 3),
     "Rate given as twice the true one": (at_rate(2), "sampling rate", 3),
@@ -79,9 +81,10 @@ FAULTS: dict[str, tuple[Fault, str, int]] = {
 
 
 def told(ecg: xr.DataArray) -> str:
-    """The warnings about `ecg`, or why it is refused."""
+    """The warnings about `ecg` and its T wave, or why it is refused."""
     try:
-        return " ".join(calib.measure(ecg).warnings)
+        found = calib.measure(ecg)
+        return " ".join([*found.warnings, *high_pass_doubts(found)])
     except forward.InputError as error:
         return str(error)
 

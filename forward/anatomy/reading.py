@@ -36,6 +36,7 @@ from forward.anatomy.segmentation import MYO, RV, SCAR, WALLS, Segmentation
 from forward.anatomy.typical_rv import with_typical_rv
 from forward.errors import InputError
 from forward.geometry.grid import transformed
+from forward.support.doubts import caution
 
 
 class _Source(NamedTuple):
@@ -102,8 +103,11 @@ def read_heart(
         if RV not in image.values:
             smooth = with_typical_rv(smooth, frame, size)
             warnings.append(
-                "There is no RV, so a typical one was made up, on the side where it usually lies. "
-                "The septum's place, and whatever depends on the RV, are guesses."
+                caution(
+                    "made_up_rv",
+                    "There is no RV, so a typical one was made up, on the side where it usually "
+                    "lies. The septum's place, and whatever depends on the RV, are guesses.",
+                )
             )
         chambers = sample_chambers(smooth, frame, grid_spacing(spacing_mm, size, warnings), size)
         heart = assemble_heart(chambers, placed, placed_by, warnings)

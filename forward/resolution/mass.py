@@ -19,6 +19,7 @@ from forward.patient import Patient
 from forward.resolution.channels import STANDARD, ElectrodePlaces, channel_fields
 from forward.resolution.growth import growth_order
 from forward.support.compiling import compiled
+from forward.support.doubts import caution
 from forward.threads import map_on_threads
 from forward.tissue.beat import Frame
 from forward.tissue.conduction import Conduction
@@ -145,8 +146,11 @@ def measure_regions(
     warnings = []
     if not reached.all():
         warnings.append(
-            f"{np.count_nonzero(~reached):,} of {heart.nodes:,} nodes never activated, and give "
-            "no signal. Raise the duration or the lowest diffusivity."
+            caution(
+                "never_activated",
+                f"{np.count_nonzero(~reached):,} of {heart.nodes:,} nodes never activated, and "
+                "give no signal. Raise the duration or the lowest diffusivity.",
+            )
         )
     rms_mv = SPAN_MV * np.sqrt(energy[:, 0] / instants)
     return Resolution(heart, names, order, energy / energy[:, :1], rms_mv, tuple(warnings))

@@ -9,7 +9,15 @@ import xarray as xr
 from forward.errors import InputError, existing_file
 from forward.support.writing import check_folder, replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = {
+    "patient": 1,
+    "training set": 1,
+    "model": 1,
+    "set of posterior samples": 1,
+    "table of evaluation": 1,
+    "table of uncertainty": 1,
+}
+"""Of each kind of file. One is raised when an earlier release would misread what is written."""
 
 _PACKED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 
@@ -20,7 +28,9 @@ def dataset_bytes(dataset: xr.Dataset, kind: str, packed: bool = True) -> memory
     It is made in memory, because HDF5 crashes the process when a disk fills under it.
     """
     stamped = dataset.assign_attrs(
-        ecgcalib_kind=kind, format_version=FORMAT_VERSION, ecgcalib_version=version("ecgcalib")
+        ecgcalib_kind=kind,
+        format_version=FORMAT_VERSIONS[kind],
+        ecgcalib_version=version("ecgcalib"),
     )
     encoding = {name: _PACKED for name, array in stamped.data_vars.items() if packed and array.ndim}
     content = BytesIO()
@@ -46,7 +56,7 @@ def read_dataset(path: str | Path, kind: str) -> xr.Dataset:
         raise InputError(f"{path} is not a {kind} file, or is damaged. Make it again.") from None
     if (found := dataset.attrs.get("ecgcalib_kind")) != kind:
         raise InputError(f"{path} holds {f'a {found}' if found else 'other data'}. Give a {kind}.")
-    if dataset.attrs["format_version"] > FORMAT_VERSION:
+    if dataset.attrs.get("format_version", 1) > FORMAT_VERSIONS[kind]:
         raise InputError(f"{path} was written by a newer ecgcalib. Upgrade to open it.")
     return dataset
 

@@ -6,7 +6,7 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
@@ -17,6 +17,7 @@ _NO_ROOM = ("ENOSPC", "EDQUOT", "EFBIG")
 # A scratch file is named for its process and its number there, so that threads never share one.
 _numbers = count()
 _in_use: set[str] = set()
+_held: set[Path] = set()
 
 
 @contextmanager
@@ -36,7 +37,7 @@ def replacing_files(folder: Path, outdated: Iterable[str] = (), last: str = "") 
         outdated: Files of `folder` to remove just before the move.
         last: The file whose presence says that the rest are whole. It leaves first and comes last.
     """
-    with writing(folder), _scratch(folder, "ecgcalib") as scratch:
+    with locked(folder), writing(folder), _scratch(folder, "ecgcalib") as scratch:
         scratch.mkdir()
         yield scratch
         files = sorted(scratch.iterdir(), key=lambda file: (file.name == last, file.name))
@@ -78,48 +79,70 @@ def check_folder(folder: Path) -> None:
 
 
 @contextmanager
-def locked(folder: Path) -> Iterator[None]:
-    """Keep every other run out of `folder`. The lock ends with the process, however that ends."""
+def locked(folder: Path, name: str = "", required: bool = False) -> Iterator[None]:
+    """Keep every other run out of `folder`, or away from its file `name`, and leave nothing there.
+
+    The lock ends with the process, however that ends. A process may take its own lock again. On a
+    file system without locks the block runs all the same, unless the lock is `required`.
+    """
     from filelock import FileLock, Timeout
 
-    lock = FileLock(folder / ".lock")
-    try:
-        with writing(folder):
-            folder.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire(timeout=0)
-            except Timeout:
+    check_folder(folder)
+    path = folder.resolve() / f"{f'.{name}' if name else ''}.lock"
+    if path in _held:
+        yield
+        return
+    with ExitStack() as stack:
+        try:
+            with writing(folder / name), uninterrupted():
+                stack.enter_context(_made(folder))
+                try:
+                    stack.enter_context(FileLock(path).acquire(timeout=0))
+                except Timeout:
+                    raise InputError(
+                        f"Another run is writing {folder / name}. Wait for it, or choose another "
+                        "place."
+                    ) from None
+                stack.callback(_remove, path)
+                _held.add(path)
+                stack.callback(_held.discard, path)
+        except NotImplementedError:
+            stack.callback(_remove, path)
+            if required:
                 raise InputError(
-                    f"Another run is writing {folder}. Wait for it, or choose another place."
+                    f"{folder} cannot be locked. Choose a place on a file system that has file "
+                    "locks."
                 ) from None
-    except NotImplementedError:
-        raise InputError(
-            f"{folder} cannot be locked. Choose a place on a file system that has file locks."
-        ) from None
+        yield
+
+
+@contextmanager
+def _made(folder: Path) -> Iterator[None]:
+    """Make `folder`. Afterwards, remove what was made for it and stayed empty."""
+    made = [place for place in (folder, *folder.absolute().parents) if not place.exists()]
     try:
+        folder.mkdir(parents=True, exist_ok=True)
         yield
     finally:
-        lock.release()
+        with uninterrupted(), suppress(OSError):
+            for place in made:
+                place.rmdir()
 
 
 @contextmanager
 def _scratch(folder: Path, name: str) -> Iterator[Path]:
     """A free path in `folder`. It goes afterwards, with any folder made for it that stays empty."""
-    made = [place for place in (folder, *folder.absolute().parents) if not place.exists()]
     scratch = folder / f".{name}.{os.getpid()}-{next(_numbers)}.part"
-    try:
-        _in_use.add(scratch.name)
-        folder.mkdir(parents=True, exist_ok=True)
-        _remove_abandoned(folder, name)
-        _remove(scratch)  # a killed process may have had this one's id
-        yield scratch
-    finally:
-        with uninterrupted():
-            _remove(scratch)
-            _in_use.discard(scratch.name)
-            with suppress(OSError):
-                for place in made:
-                    place.rmdir()
+    with _made(folder):
+        try:
+            _in_use.add(scratch.name)
+            _remove_abandoned(folder, name)
+            _remove(scratch)  # a killed process may have had this one's id
+            yield scratch
+        finally:
+            with uninterrupted():
+                _remove(scratch)
+                _in_use.discard(scratch.name)
 
 
 def _remove_abandoned(folder: Path, name: str) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from forward.anatomy.formats.mesh_file import MM_PER_UNIT
 from forward.errors import InputError
+from forward.support.doubts import caution
 from forward.torso.body.axes import AXIS_TURNS, FROM_RAS, angle_deg, axes_text
 from forward.torso.body.electrode_file import parse_electrodes
 from forward.torso.body.layout import Layout
@@ -152,7 +153,10 @@ def _off_trunk(layout: Layout, warnings: list[str]) -> np.ndarray:
             )
         elif stray[index]:
             warnings.append(
-                f"Electrode {name} is far from its usual place, and was put where its limb joins. "
-                "Check its position."
+                caution(
+                    "electrode_place",
+                    f"Electrode {name} is far from its usual place, and was put where its limb "
+                    "joins. Check its position.",
+                )
             )
     return low | stray

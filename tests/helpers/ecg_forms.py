@@ -15,6 +15,14 @@ def butterworth(ecg, hertz=40, order=4, causal=False):
     return ecg.copy(data=signal.sosfilt(sections, ecg.values - ecg.values[:, :1]))
 
 
+def high_passed(ecg):
+    """As by a monitor: causal, of first order, at 0.5 Hz. At any sampling rate."""
+    sections = signal.butter(
+        1, 0.5, "high", fs=1e3 / float(ecg.time[1] - ecg.time[0]), output="sos"
+    )
+    return ecg.copy(data=signal.sosfilt(sections, (ecg - ecg.mean("time")).values))
+
+
 def fir_band_pass(ecg):
     """0.05 to 47 Hz in 151 taps, run both ways."""
     taps = signal.firwin(151, [0.05, 47], pass_zero=False, fs=500)

@@ -84,7 +84,8 @@ def test_the_reference_has_every_key_file_and_column_under_its_command(outputs):
     missing = {}
     for run, found in outputs.items():
         command = run.split()[0]
-        names = {key.split(".")[-1] for key in found["keys"]} - {"warnings"}
+        names = {key.split(".")[-1] for key in found["keys"] if "doubts" not in key}
+        names -= {"warnings"}
         files = (Path(file).name for file in found["files"] if "." in file)
         names |= {re.sub(r"_\d+", "_N", file) for file in files}
         names |= {re.sub("_(low|high)$", "", column) for column in found.get("columns", [])}

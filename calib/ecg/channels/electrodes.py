@@ -7,6 +7,7 @@ import numpy as np
 
 from calib.ecg.channels.labels import POTENTIALS, is_limb_lead
 from forward.errors import InputError
+from forward.support.doubts import caution
 from forward.torso.leads import ELECTRODES, LEADS, TERMINAL, lead_weights
 
 
@@ -22,8 +23,11 @@ def leads_or_electrodes(
     if sum(map(is_limb_lead, set(names))) >= 2:
         if has_chest and not absent:
             warnings.append(
-                "The file has both limb leads and limb electrodes, and its chest channels were "
-                "taken as leads. If they are potentials, skip the limb leads with `leads`."
+                caution(
+                    "leads_guessed",
+                    "The file has both limb leads and limb electrodes, and its chest channels were "
+                    "taken as leads. If they are potentials, skip the limb leads with `leads`.",
+                )
             )
     elif not absent:
         return [None if is_limb_lead(name) else POTENTIALS.get(name or "", name) for name in names]

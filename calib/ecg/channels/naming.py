@@ -11,6 +11,7 @@ from calib.ecg.channels.labels import parse_label, standard_name, telling_names
 from calib.ecg.channels.limb_leads import MISMATCH, limb_mismatch
 from calib.ecg.channels.recording import Recording, signed_leads
 from forward.errors import InputError
+from forward.support.doubts import caution
 from forward.torso.leads import LEADS, TERMINAL
 
 _CHEST = LEADS[6:]
@@ -103,9 +104,12 @@ def _usual_order(path: Path, recording: Recording) -> list[str | None]:
         ]
         if len(fitting) == 1:
             recording.warnings.append(
-                f"The channels have no names and were taken as {','.join(fitting[0])}. The limb "
-                "leads obey their identities in that order; that of the chest leads is assumed. "
-                "Give `leads` to settle it."
+                caution(
+                    "leads_guessed",
+                    f"The channels have no names and were taken as {','.join(fitting[0])}. The "
+                    "limb leads obey their identities in that order; that of the chest leads is "
+                    "assumed. Give `leads` to settle it.",
+                )
             )
             return list(fitting[0])
     raise InputError(

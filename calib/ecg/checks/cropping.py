@@ -5,6 +5,7 @@ import numpy as np
 from calib.ecg.filters import spatial_velocity
 from calib.ecg.waves.levels import PEAK_MS, quietened
 from calib.ecg.waves.qrs import UNCROPPED
+from forward.support.doubts import caution
 
 # The limits are set against the PR and ST segments. With less of them than this, in ms, Chapman's
 # beats start to measure more than 4 ms off.
@@ -22,8 +23,11 @@ def crop_warnings(beat: np.ndarray, onset_ms: float, offset_ms: float) -> list[s
     if not sides:
         return []
     return [
-        f"The beat is cropped tightly: it {' and '.join(sides)} its QRS complex, "
-        f"so the duration and axis may be wrong. {UNCROPPED}"
+        caution(
+            "cropped",
+            f"The beat is cropped tightly: it {' and '.join(sides)} its QRS complex, "
+            f"so the duration and axis may be wrong. {UNCROPPED}",
+        )
     ]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from calib.ecg.waves.qrs import Qrs
+from forward.support.doubts import caution, fault
 
 # Adults' complexes last from about 60 ms, and few paced or ectopic ones more than 250.
 QRS_MS = (58, 250)
@@ -21,30 +22,42 @@ def duration_warnings(
     qrs_ms: float, qt_ms: float | None, rr_ms: float | None, bandwidth_hz: float | None
 ) -> list[str]:
     """A sentence for each of a recorded beat's durations that is not to be believed unseen."""
-    warnings = []
+    warnings: list[str] = []
     if qrs_ms < QRS_MS[0]:
         warnings.append(
-            f"A QRS duration of {qrs_ms:.0f} ms is too short for an adult's heart. Check the "
-            "sampling rate, which may be given too high, and that no lead is missing."
+            fault(
+                "qrs_duration",
+                f"A QRS duration of {qrs_ms:.0f} ms is too short for an adult's heart. Check the "
+                "sampling rate, which may be given too high, and that no lead is missing.",
+            )
         )
     elif qrs_ms > QRS_MS[1]:
         warnings.append(
-            f"A QRS duration of {qrs_ms:.0f} ms is longer than nearly any heart's. Check the "
-            "sampling rate, which may be given too low, and look at the beat for artefacts."
+            fault(
+                "qrs_duration",
+                f"A QRS duration of {qrs_ms:.0f} ms is longer than nearly any heart's. Check the "
+                "sampling rate, which may be given too low, and look at the beat for artefacts.",
+            )
         )
     if qt_ms is not None and rr_ms is not None:
         corrected = (qt_ms - max(qrs_ms - NARROW_MS, 0)) / (rr_ms / 1e3) ** (1 / 3)
         if not QT_MS[0] <= corrected <= QT_MS[1]:
             length = "short" if corrected < QT_MS[0] else "long"
             warnings.append(
-                f"A QT of {qt_ms:.0f} ms at {6e4 / rr_ms:.0f} beats a minute is too {length} for "
-                "nearly any heart. Check the sampling rate, and look at the T wave: if it is flat, "
-                "a U or P wave may have been taken for its end."
+                caution(
+                    "qt_duration",
+                    f"A QT of {qt_ms:.0f} ms at {6e4 / rr_ms:.0f} beats a minute is too {length} "
+                    "for nearly any heart. Check the sampling rate, and look at the T wave: if it "
+                    "is flat, a U or P wave may have been taken for its end.",
+                )
             )
     if bandwidth_hz is not None and bandwidth_hz < LEAST_BANDWIDTH_HZ:
         warnings.append(
-            f"The recording holds little above {bandwidth_hz:.0f} Hz, which blurs the QRS complex. "
-            "Check the sampling rate, or give it with less filtering."
+            caution(
+                "bandwidth",
+                f"The recording holds little above {bandwidth_hz:.0f} Hz, which blurs the QRS "
+                "complex. Check the sampling rate, or give it with less filtering.",
+            )
         )
     return warnings
 
@@ -54,18 +67,25 @@ def device_warnings(qrs: Qrs, axes_deg: list[float], device: Mapping[str, Any]) 
 
     Devices define the axis in several ways, so it need only be near one of our `axes_deg`.
     """
-    warnings = []
+    warnings: list[str] = []
     advice = "Check the sampling rate and the leads' names, and look at the beat."
     theirs = device.get("device_qrs_ms")
     if theirs and abs(qrs.duration_ms - theirs) > max(DEVICE_MS, DEVICE_SHARE * theirs):
         warnings.append(
-            f"The QRS duration of {qrs.duration_ms:.0f} ms is far from the device's own "
-            f"{theirs:.0f} ms. {advice}"
+            caution(
+                "far_from_device",
+                f"The QRS duration of {qrs.duration_ms:.0f} ms is far from the device's own "
+                f"{theirs:.0f} ms. {advice}",
+            )
         )
     theirs = device.get("device_axis_deg")
     gaps = [] if theirs is None else [abs((x - theirs + 180) % 360 - 180) for x in axes_deg]
     if min(gaps, default=0) > DEVICE_DEG:
         warnings.append(
-            f"The axis of {qrs.axis_deg:.0f}° is far from the device's own {theirs:.0f}°. {advice}"
+            caution(
+                "far_from_device",
+                f"The axis of {qrs.axis_deg:.0f}° is far from the device's own {theirs:.0f}°. "
+                f"{advice}",
+            )
         )
     return warnings

@@ -11,6 +11,7 @@ from calib.ecg.checks.swaps import LEFT_ARM_AND_LEG, SWAPS, Swap
 from calib.ecg.filters import smooth
 from calib.ecg.waves.qrs import Qrs
 from calib.ecg.waves.t_wave import find_t_wave
+from forward.support.doubts import fault
 from forward.torso.leads import FROM_INDEPENDENT, LEADS
 
 RIGHT_LEG_SWAPPED, LIMB_LEAD_DEAD = "right_leg_swapped", "limb_lead_dead"
@@ -47,8 +48,11 @@ def check_electrodes(
         return ()
     if (flat := _lead_between_legs(usual)) is not None:
         warnings.append(
-            f"Lead {LEADS[flat]} is nearly flat, so {_SWAPPED_WITH_LEGS[flat]}. Naming the leads "
-            "anew cannot undo that: check the limb electrodes and record again."
+            fault(
+                RIGHT_LEG_SWAPPED,
+                f"Lead {LEADS[flat]} is nearly flat, so {_SWAPPED_WITH_LEGS[flat]}. Naming the "
+                "leads anew cannot undo that: check the limb electrodes and record again.",
+            )
         )
         return (RIGHT_LEG_SWAPPED,)
     present = [index for index, lead in enumerate(INDEPENDENT) if lead in leads]
@@ -69,8 +73,8 @@ def check_electrodes(
     best = int(np.argmax(odds - [swap.suspected for swap in swaps]))
     if odds[best] < swaps[best].suspected:
         return ()
-    warnings.append(_advice(swaps[best], measured))
-    return (swaps[best].name,) * bool(odds[best] >= swaps[best].likely)
+    warnings.append(fault(swaps[best].name, _advice(swaps[best], measured)))
+    return (swaps[best].name,)
 
 
 @cache

@@ -8,6 +8,7 @@ from calib.ecg.checks.lead_checks import CheckedLeads
 from calib.ecg.rhythm.alignment import agreement, best_lag, shifted
 from calib.ecg.waves.levels import quietened
 from calib.ecg.waves.traces import middle_of
+from forward.support.doubts import caution
 from forward.torso.leads import LEADS
 
 # Each lead may lag by itself, or with the others of its amplifier or of its column on a page.
@@ -36,9 +37,12 @@ def without_lag(
     _, lag_ms, group = max(found)
     own = np.isin(leads.names, group)[:, None]
     warnings.append(
-        f"{', '.join(lead for lead in group if lead in names)} ran {abs(lag_ms)} ms "
-        f"{'behind' if lag_ms > 0 else 'ahead of'} the other leads, as if not recorded at the same "
-        "time. That lag was taken out. Check the export."
+        caution(
+            "lead_lag",
+            f"{', '.join(lead for lead in group if lead in names)} ran {abs(lag_ms)} ms "
+            f"{'behind' if lag_ms > 0 else 'ahead of'} the other leads, as if not recorded at the "
+            "same time. That lag was taken out. Check the export.",
+        )
     )
     signals, damaged = (
         np.where(own, shifted(x, lag_ms), x) for x in (leads.signals, leads.damaged)

@@ -8,6 +8,7 @@ from calib.ecg import filters
 from calib.ecg.channels.limb_leads import LIMB_LEADS, MISMATCH, complete_limb_leads, limb_mismatch
 from calib.ecg.channels.printouts import SHORTEST_S
 from forward.errors import InputError
+from forward.support.doubts import caution, fault
 from forward.torso.leads import LEADS
 
 # A lead is flat below this share of the median lead's span, which is one or two counts.
@@ -19,9 +20,10 @@ _LEAST_MV = 1e-20
 CLIPPED_MS, STUCK_MS, DROPOUT_MS = 6, 1000, 40
 # Devices pad the ends of a strip, or put a calibration pulse there.
 EDGE_MS = 600
-BROKEN_IDENTITIES = (
+BROKEN_IDENTITIES = fault(
+    "limb_identities",
     "The limb leads do not obey III = II − I and its like, so the axis may be wrong. "
-    "Check their order and gains, and that they were recorded at the same time."
+    "Check their order and gains, and that they were recorded at the same time.",
 )
 
 
@@ -68,8 +70,11 @@ def check_leads(
     unsound = [lead for lead in LIMB_LEADS if lost and (lead in lost or lead not in ("I", "II"))]
     if lost:
         warnings.append(
-            f"The other limb leads cannot replace {lost[0]}, so the axis cannot be trusted. "
-            "Check the limb electrodes: one may be loose, or swapped with the right leg's."
+            fault(
+                "limb_lead_dead",
+                f"The other limb leads cannot replace {lost[0]}, so the axis cannot be trusted. "
+                "Check the limb electrodes: one may be loose, or swapped with the right leg's.",
+            )
         )
     signals = filters.resample(np.array(list(whole.values())), step_ms)
     nearest = np.round(np.arange(signals.shape[1]) / step_ms).astype(int)
@@ -94,8 +99,11 @@ def _bridge_gaps(
     if gapped := [lead for lead, mask in gaps.items() if mask.any()]:
         longest = max(np.diff(_runs(gaps[lead], 1)).max() for lead in gapped) * step_ms
         warnings.append(
-            f"Missing samples in {', '.join(gapped)} were interpolated; "
-            f"the longest gap is {longest:.0f} ms."
+            caution(
+                "gaps",
+                f"Missing samples in {', '.join(gapped)} were interpolated; "
+                f"the longest gap is {longest:.0f} ms.",
+            )
         )
         given |= {lead: filters.bridge(given[lead], gaps[lead]) for lead in gapped}
     return given, gaps
@@ -139,7 +147,12 @@ def _leave_out_saturated(
     spared = _limb_count(live.keys() - saturated) < 2
     kept = [lead for lead in saturated if spared and lead in LIMB_LEADS]
     if kept:
-        warnings.append(f"The axis may be wrong, since these are saturated: {', '.join(kept)}.")
+        warnings.append(
+            fault(
+                "limb_leads_saturated",
+                f"The axis may be wrong, since these are saturated: {', '.join(kept)}.",
+            )
+        )
     if dropped := [lead for lead in saturated if lead not in kept]:
         warnings.append(f"Saturated leads were left out: {', '.join(dropped)}.")
     for lead in saturated:

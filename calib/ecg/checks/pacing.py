@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from forward.support.doubts import caution
+
 # A spike this near to the QRS onset paced the complex.
 PACED_WITHIN_MS = 40
 
@@ -19,8 +21,11 @@ def report_pacing(
     count = np.count_nonzero(np.diff(spikes.astype(int)) > 0)
     if paced := is_paced(spikes, onsets):
         warnings.append(
-            "The beats look paced, so they may not show the heart's own conduction. "
-            "The pacing spikes were removed."
+            caution(
+                "paced",
+                "The beats look paced, so they may not show the heart's own conduction. "
+                "The pacing spikes were removed.",
+            )
         )
     elif count >= max(3, len(onsets) / 2):
         warnings.append(
@@ -29,6 +34,9 @@ def report_pacing(
         )
     elif by_device:
         warnings.append(
-            "The device found pacing, so the beats may not show the heart's own conduction."
+            caution(
+                "paced",
+                "The device found pacing, so the beats may not show the heart's own conduction.",
+            )
         )
     return paced

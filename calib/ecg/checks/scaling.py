@@ -4,6 +4,7 @@ import numpy as np
 
 from calib.ecg.channels.limb_leads import LIMB_LEADS, MISMATCH, complete_limb_leads, limb_mismatch
 from calib.ecg.filters import smooth
+from forward.support.doubts import fault
 
 LEADS_RESCALED = "leads_rescaled"
 # The largest lead of every tuning record has over 1.3 times the size of its smallest, by each of
@@ -38,15 +39,18 @@ def undo_scaling(
         return recorded, ()
     restored = _limb_ratios_restored(live, step_ms)
     warnings.append(
-        f"All leads have the same {alike[0]}, so each seems to have been scaled by itself "
-        "(normalised or z-scored). "
-        + (
-            "The limb leads' ratios, and so the axis, were restored from III = II − I. "
-            "The chest leads' sizes are lost"
-            if restored
-            else "Their sizes are lost, and the axis may be tens of degrees off"
+        fault(
+            "leads_rescaled",
+            f"All leads have the same {alike[0]}, so each seems to have been scaled by itself "
+            "(normalised or z-scored). "
+            + (
+                "The limb leads' ratios, and so the axis, were restored from III = II − I. "
+                "The chest leads' sizes are lost"
+                if restored
+                else "Their sizes are lost, and the axis may be tens of degrees off"
+            )
+            + ": give the ECG in mV, as it was recorded.",
         )
-        + ": give the ECG in mV, as it was recorded."
     )
     return recorded | restored, () if restored else (LEADS_RESCALED,)
 

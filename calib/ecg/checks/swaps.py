@@ -9,9 +9,6 @@ from forward.torso.leads import LEADS
 # tuning records with a warning, most of which look truly swapped. A swap that is common, or that
 # turns the whole beat, is reported sooner.
 SUSPECTED, SOONER = 2.0, 1.2
-# Neighbouring chest leads, and the left arm and leg, are alike enough to want more before the beat
-# is distrusted.
-LIKELY = 4.0
 LEFT_ARM_AND_LEG = "left_arm_leg_swapped"
 
 
@@ -23,14 +20,12 @@ class Swap(NamedTuple):
         finding: the words that tell the user of it.
         true_names: what each lead that it changes really is, with a minus if it is upside down.
         suspected: the log-odds from which it is reported.
-        likely: those from which the beat is not to be trusted.
     """
 
     name: str
     finding: str
     true_names: dict[str, str]
     suspected: float = SUSPECTED
-    likely: float = SUSPECTED
 
 
 def _limbs(true_names: str) -> dict[str, str]:
@@ -46,14 +41,12 @@ SWAPS = (
         "The arm electrodes look swapped",
         _limbs("-I III II aVL aVR aVF"),
         SOONER,
-        SOONER,
     ),
     Swap(
         LEFT_ARM_AND_LEG,
         "The electrodes of the left arm and the left leg look swapped",
         _limbs("II I -III aVR aVF aVL"),
         SOONER,
-        LIKELY,
     ),
     Swap(
         "right_arm_leg_swapped",
@@ -67,7 +60,6 @@ SWAPS = (
         "Every lead looks inverted",
         {lead: f"-{lead}" for lead in LEADS},
         SOONER,
-        SOONER,
     ),
     Swap(
         "chest_reversed",
@@ -79,7 +71,6 @@ SWAPS = (
             "chest_exchanged",
             f"The chest leads {one} and {other} look exchanged",
             {one: other, other: one},
-            likely=LIKELY,
         )
         for one, other in combinations(_CHEST, 2)
     ),

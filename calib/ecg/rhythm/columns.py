@@ -14,6 +14,7 @@ from calib.ecg.rhythm.strip import T_WAVE_MS, MedianBeat, Strip, median_gap
 from calib.ecg.waves.delineation import clinical_limits
 from calib.ecg.waves.levels import has_complex, quietened
 from forward.errors import InputError
+from forward.support.doubts import caution
 
 # Two columns' limb leads are of other beats, and are traced by a digitiser. Beyond this
 # `limb_mismatch`, they are of other shapes or wrongly named.
@@ -70,8 +71,11 @@ def reduce_printout(
         warnings.append(f"Leads without a clear QRS complex were left out: {', '.join(lost)}.")
     by = f"the rhythm strip of {', '.join(strips.names)}" if len(usual) else "their likeness"
     warnings.append(
-        f"The leads were not recorded at the same time, but in {len(columns)} columns as on a "
-        f"printout. Each column's median beat was taken, and they were aligned by {by}."
+        caution(
+            "printout",
+            f"The leads were not recorded at the same time, but in {len(columns)} columns as on a "
+            f"printout. Each column's median beat was taken, and they were aligned by {by}.",
+        )
     )
     if others := len(usual) and np.count_nonzero(_is_whole(found, length)) - len(usual):
         warnings.append(

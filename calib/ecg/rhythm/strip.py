@@ -13,6 +13,7 @@ from calib.ecg.waves.delineation import clinical_limits
 from calib.ecg.waves.levels import quietened, require_complex
 from calib.ecg.waves.weights import ramp
 from forward.errors import InputError
+from forward.support.doubts import caution
 
 # A complex reaches up to this far from its centre, and a T wave this far.
 COMPLEX_MS, T_WAVE_MS = 120, 700
@@ -103,13 +104,16 @@ def reduce_strip(leads: CheckedLeads, clinical: bool, warnings: list[str]) -> St
         others = [centres for centres in others if _height(level, centres) > least]
         medians += [_other_beat(level, damaged, centres, found) for centres in others]
 
-    remarks = []
+    remarks: list[str] = []
     if len(used) < 0.7 * (len(found) - 2):
         remarks.append(
-            f"Only {len(used)} of {len(found)} beats have the shape that was measured; "
-            "the others are ectopic, paced or noisy."
-            + " Choose another shape with `beat_at`."
-            * bool(others)
+            caution(
+                "few_beats",
+                f"Only {len(used)} of {len(found)} beats have the shape that was measured; "
+                "the others are ectopic, paced or noisy."
+                + " Choose another shape with `beat_at`."
+                * bool(others),
+            )
         )
     names = np.array(leads.names)[kept].tolist()
     return Strip(names, medians, found, np.diff(found), level.shape[1], remarks)
@@ -160,7 +164,12 @@ def _usable_leads(
     if len(dead := names[silent & ~limb]):
         warnings.append(f"Leads without a clear QRS complex were left out: {', '.join(dead)}.")
     if faint := [lead for lead in names[:2][silent[:2]] if lead not in leads.unsound]:
-        warnings.append(f"Lead {faint[0]} has no clear QRS complex, so the axis may be wrong.")
+        warnings.append(
+            caution(
+                "axis_indeterminate",
+                f"Lead {faint[0]} has no clear QRS complex, so the axis may be wrong.",
+            )
+        )
     kept = limb | ~silent
     return kept, clinical_limits(quietened(beat[kept]))[0]
 

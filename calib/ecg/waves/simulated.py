@@ -6,6 +6,7 @@ from scipy import ndimage
 from calib.ecg.filters import root_mean_square, smooth, spatial_velocity
 from calib.ecg.waves.delineation import clinical_limits
 from calib.ecg.waves.levels import COARSE_MS, PEAK_MS, has_complex, quietened
+from forward.support.doubts import caution
 
 # A simulation that is longer than this may run on through its T wave.
 FULL_BEAT_MS = 450
@@ -130,6 +131,9 @@ def overlap_warnings(qrs_ms: float, last_ms: float) -> list[str]:
     if min(qrs_ms, last_ms - qrs_ms) <= OVERLAPPED_MS:
         return []
     return [
-        "The complex is so wide that its T wave may hide its end. "
-        "Simulate it without `full_beat` for the duration."
+        caution(
+            "t_wave_overlap",
+            "The complex is so wide that its T wave may hide its end. "
+            "Simulate it without `full_beat` for the duration.",
+        )
     ]

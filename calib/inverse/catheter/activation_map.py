@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
+from forward.support.doubts import caution
 from forward.support.tables import read_columns
 
 FEWEST_POINTS, MOST_POINTS = 10, 1_000_000
@@ -57,8 +58,11 @@ class ActivationMap:
             )
         if not near.all():
             warnings.append(
-                f"{np.sum(~near):,} of the map's points are over {_FURTHEST_MM:g} mm from the "
-                "muscle, and were left out."
+                caution(
+                    "points_left_out",
+                    f"{np.sum(~near):,} of the map's points are over {_FURTHEST_MM:g} mm from the "
+                    "muscle, and were left out.",
+                )
             )
         return nodes[near], np.asarray(self.times_ms, dtype=float)[near]
 

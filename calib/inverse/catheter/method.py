@@ -21,6 +21,7 @@ from calib.inverse.surrogate.surfaces import Endocardium
 from calib.inverse.verdict import judge_map
 from forward.patient import Patient
 from forward.simulation import Simulation, simulate
+from forward.support.doubts import caution
 from forward.threads import map_on_threads
 from forward.tissue.backend import Backend
 from forward.tissue.eikonal.medium import make_medium
@@ -53,8 +54,11 @@ class ActivationTimes(Method):
         fit = _search(patient, nodes, times - first_ms)
         if len(fit.parameters.inputs.sites) == _MOST_SITES:
             warnings.append(
-                f"The fit has {_MOST_SITES} sites, the most that it allows. The map may have more, "
-                "and the diffusivities may be making up for them."
+                caution(
+                    "many_sites",
+                    f"The fit has {_MOST_SITES} sites, the most that it allows. The map may have "
+                    "more, and the diffusivities may be making up for them.",
+                )
             )
         fit, simulation, offset_ms = _on_lattice(patient, fit, options.backend)
         deviations = deviations_at(fit, _MODEL_ERROR)
@@ -68,7 +72,6 @@ class ActivationTimes(Method):
             patient=patient,
             simulation=simulation,
             simulated=measure(simulation.ecg, patient.preset.qrs_limits),
-            verdict=judge_map(map_fit["correlation"]),
             intervals=deviations.intervals(np.array(simulation.conduction.diffusivities), limits),
             limits=np.outer(limits, np.ones(3)),
             beats=_BEATS,
@@ -77,7 +80,7 @@ class ActivationTimes(Method):
                 activation_sd_ms=deviations.times_ms,
                 unconstrained=deviations.unconstrained,
             ),
-            warnings=tuple(warnings),
+            warnings=(*judge_map(map_fit["correlation"]), *warnings),
         )
 
 

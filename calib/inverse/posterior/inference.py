@@ -15,6 +15,7 @@ from calib.ecg.measurement import Measurement
 from calib.inverse.estimate import Estimate, estimate_from
 from calib.inverse.findings import Findings
 from calib.inverse.intervals import unconstrained_domains
+from calib.inverse.posterior.doubts import judge_posterior
 from calib.inverse.posterior.lead_in import lead_in_ms
 from calib.inverse.posterior.model import PosteriorModel, density_of, shipped_posterior
 from calib.inverse.posterior.network import diffusivities_of
@@ -28,6 +29,7 @@ from calib.training.prior.settings import FOCAL, PATTERNS, pattern_index
 from calib.training.prior.simulator import LATEST_MS, Simulator
 from calib.training.prior.speeds import in_range
 from forward.patient import Patient
+from forward.support.doubts import Doubt
 from forward.threads import map_on_threads
 
 # About how many beats are simulated, and how many samples are kept for predictions.
@@ -58,6 +60,7 @@ class Posterior:
     mean_ms: np.ndarray
     sd_ms: np.ndarray
     origin_mm: np.ndarray | None
+    doubts: tuple[Doubt, ...] = ()
 
 
 def infer(
@@ -71,7 +74,8 @@ def infer(
     reader = _reader(patient, model or shipped_posterior())
     features = reader.features(measured_complex(measurement))
     logits, answer = reader.read(features, np.arange(len(PATTERNS)))
-    chances = _pattern_chances(logits[0], measurement, pattern)
+    own_chances, given = _pattern_chances(logits[0], measurement), pattern_index(pattern)
+    chances = own_chances if given is None else np.eye(len(PATTERNS))[given]
     shares = np.where(chances < _NEGLIGIBLE, 0, chances)
     shares /= shares.sum()
     tasks = [
@@ -101,20 +105,24 @@ def infer(
     if likeliest == FOCAL:
         centre, origin = locate(patient.heart, reader.simulator.coarse, origin_logits)
     spreads = np.log(every.diffusivities).std(axis=0)
+    plausibility = density_of(reader.model).plausibility(features)
     findings = summarise(
         reader.simulator,
         every,
         np.clip(mean, 0, LATEST_MS),
         pattern=PATTERNS[likeliest],
         pattern_probability=dict(zip(PATTERNS, chances.tolist(), strict=True)),
+        pattern_given=given is not None,
         origin=origin,
-        plausibility=density_of(reader.model).plausibility(features),
+        plausibility=plausibility,
         samples=_thinned(every),
         unconstrained=unconstrained_domains(spreads, reader.model.prior.spread),
     )
     diffusivities = tuple(map(estimate_from, every.diffusivities.T))
     own_times = times[likeliest]
-    return Posterior(diffusivities, findings, own_times.mean(axis=0), own_times.std(axis=0), centre)
+    doubts = judge_posterior(measurement, plausibility, own_chances, given)
+    mean_ms, sd_ms = own_times.mean(axis=0), own_times.std(axis=0)
+    return Posterior(diffusivities, findings, mean_ms, sd_ms, centre, doubts)
 
 
 @lru_cache(maxsize=1)
@@ -123,10 +131,8 @@ def _reader(patient: Patient, model: PosteriorModel) -> Reader:
     return Reader(model, Simulator(surrogate_of(with_dipoles(patient))), doubt_about(patient))
 
 
-def _pattern_chances(logits: np.ndarray, measured: Measurement, pattern: str) -> np.ndarray:
+def _pattern_chances(logits: np.ndarray, measured: Measurement) -> np.ndarray:
     """(4,) from the complex's log odds, and from the rhythm, which the network does not see."""
-    if (known := pattern_index(pattern)) is not None:
-        return np.eye(len(PATTERNS))[known]
     odds, groups = 1.0, measured.beat_groups
     if groups and len(groups[0].times_s) > 2:
         after_ms = 1000 * np.array(groups[0].times_s) - measured.onset_ms

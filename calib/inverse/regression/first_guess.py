@@ -13,6 +13,7 @@ from calib.training.configuration import configuration, stored_configuration
 from calib.training.scouts import normalise, run_scouts, wrap
 from forward.errors import InputError
 from forward.patient import Patient
+from forward.support.doubts import caution
 from forward.tissue.backend import Backend
 
 # An error of pose moves the axis about this far beyond what any diffusivities can.
@@ -93,6 +94,9 @@ def check_model(model: Model, patient: Patient, warnings: list[str]) -> None:
     ]
     if differences:
         warnings.append(
-            f"The model was trained with {' and '.join(differences)}. The scouts absorb much of "
-            "the difference, but the intervals were not tested with it."
+            caution(
+                "other_model",
+                f"The model was trained with {' and '.join(differences)}. The scouts absorb much "
+                "of the difference, but the intervals were not tested with it.",
+            )
         )

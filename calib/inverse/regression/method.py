@@ -21,16 +21,16 @@ class Regression(Method):
         values, limits = guess.prediction.value, guess.model.limits
         trials = meet_duration(patient, values, observation.qrs_ms, options.backend, limits)
         best = trials[0]
+        doubts = judge_features(observation, best.measurement, guess.axis_used)
         return Solution(
             patient=patient,
             simulation=best.simulation,
             simulated=best.measurement,
-            verdict=judge_features(observation, best.measurement, guess.axis_used),
             intervals=guess.prediction.bounds,
             limits=limits,
             beats=len(guess.scouts) + len(trials),
             regression=guess.start,
-            warnings=guess.warnings,
+            warnings=(*doubts, *guess.warnings),
         )
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from calib.ecg.checks.high_pass import high_pass_doubts
 from calib.ecg.measurement import Measurement, measure
 from calib.ecg.whole_beat import with_t_wave
 from calib.inverse.findings import RepolarisationFit
@@ -15,6 +16,7 @@ from calib.inverse.t_wave.intervals import recovery_intervals
 from calib.inverse.t_wave.objective import MeasuredWave, WaveFit, sampled
 from calib.inverse.t_wave.surrogate import RecoverySurrogate
 from forward.simulation import Simulation, simulate
+from forward.support.doubts import caution
 from forward.tissue.backend import Backend
 from forward.torso.leads import LEADS
 
@@ -81,7 +83,7 @@ def with_repolarisation(solution: Solution, measured: Measurement, backend: Back
         simulated=best.simulated,
         beats=solution.beats + len(checked),
         findings=findings,
-        warnings=(*solution.warnings, *_warnings(found)),
+        warnings=(*solution.warnings, *high_pass_doubts(measured), *_warnings(found)),
     )
 
 
@@ -118,6 +120,9 @@ def _warnings(found: RepolarisationFit) -> list[str]:
     if not misses:
         return []
     return [
-        f"The simulated T wave {' and '.join(misses)}, so do not rely on the repolarisation map. "
-        "The model makes no ST shift or U wave. The fit of the QRS complex stands."
+        caution(
+            "t_wave_fit",
+            f"The simulated T wave {' and '.join(misses)}, so do not rely on the repolarisation "
+            "map. The model makes no ST shift or U wave. The fit of the QRS complex stands.",
+        )
     ]

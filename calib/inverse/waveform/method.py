@@ -8,7 +8,6 @@ from calib.ecg.measurement import Measurement
 from calib.inverse.contract import Method, MethodOptions
 from calib.inverse.findings import Findings
 from calib.inverse.posterior.inference import Posterior, infer
-from calib.inverse.posterior.plausibility import IMPLAUSIBLE
 from calib.inverse.regression.first_guess import first_guess
 from calib.inverse.solution import Solution
 from calib.inverse.surrogate.model import surrogate_of
@@ -16,7 +15,7 @@ from calib.inverse.verdict import judge_waveform
 from calib.inverse.waveform.checking import Checked, best_on_lattice
 from calib.inverse.waveform.search import search
 from forward.patient import Patient
-from forward.torso.leads import LEADS
+from forward.support.doubts import Doubt, caution
 
 # Real ECGs need about 1.2, and few over 4, so beyond these the input is likelier at fault.
 _USUAL_GAINS = (0.25, 5.0)
@@ -35,17 +34,17 @@ class Waveform(Method):
         best, beats = _fitted_beat(patient, observation, posterior, options)
         findings = best.fit.parameters.reported(posterior.findings)
         limits = patient.preset.diffusivity_range
+        doubts = judge_waveform(observation, best.measurement)
         return Solution(
             patient=best.patient,
             simulation=best.simulation,
             simulated=best.measurement,
-            verdict=judge_waveform(observation, best.measurement),
             intervals=np.array([(each.low, each.high) for each in posterior.diffusivities]).T,
             limits=np.outer(limits, np.ones(3)),
             beats=len(guess.scouts) + beats,
             regression=guess.start,
             findings=findings,
-            warnings=(*guess.warnings, *_warnings(observation, findings)),
+            warnings=(*doubts, *guess.warnings, *posterior.doubts, *_odd_gains(findings)),
         )
 
 
@@ -58,31 +57,16 @@ def _fitted_beat(
     """The best lattice beat, and how many were run. A focus has one site if that is enough."""
     fit = partial(search, surrogate_of(patient), measured, posterior, options.seed)
     best, beats = best_on_lattice(fit(), options.backend)
-    if posterior.origin_mm is None or judge_waveform(measured, best.measurement).status == "ok":
+    if posterior.origin_mm is None or not judge_waveform(measured, best.measurement):
         return best, beats
     other, more = best_on_lattice(fit(_REENTRIES), options.backend)
     return min(best, other, key=lambda each: each.fit.cost), beats + more
 
 
-def _warnings(measured: Measurement, findings: Findings) -> list[str]:
-    warnings = []
-    if findings.plausibility is not None and findings.plausibility < IMPLAUSIBLE:
-        warnings.append(
-            f"This ECG is unlike those that the model makes: {findings.plausibility:.1%} of them "
-            "are as unusual. Check the electrodes and the heart's pose. An infarct or "
-            "pre-excitation can be the cause too. The intervals may then be too narrow."
-        )
-    absent = [lead for lead in LEADS[6:] if lead not in measured.beat.lead.values]
-    if len(absent) == 6:
-        warnings.append(
-            "The waveform fit lacks the chest leads V1 to V6. The limb leads do not see front "
-            "from back, so they hardly tell the LV from the RV."
-        )
-    elif absent:
-        warnings.append(f"The waveform fit lacks {', '.join(absent)}, and used the other leads.")
-    return warnings + [
-        f"The {group} leads are {gain:.2g} times the model's size. Check the ECG's units and "
-        "electrodes."
+def _odd_gains(findings: Findings) -> list[Doubt]:
+    advice = "Check the ECG's units and electrodes."
+    return [
+        caution("amplitude", f"The {group} leads are {gain:.2g} times the model's size. {advice}")
         for group, gain in (findings.gains or {}).items()
         if not _USUAL_GAINS[0] < gain < _USUAL_GAINS[1]
     ]

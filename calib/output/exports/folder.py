@@ -8,7 +8,7 @@ from calib.ecg.reading import read_ecg
 from calib.output.exports.nifti import write_nifti
 from calib.output.exports.opencarp import region_tags, write_opencarp
 from calib.output.exports.wfdb_record import write_wfdb
-from calib.output.folder import read_calibrated, read_result, saved_folder
+from calib.output.folder import opened, read_calibrated, read_result, saved_folder
 from calib.output.names import ACTIVATION, EXPORT, MAPS, SIMULATED_ECG
 from calib.output.vti import read_vti
 from forward.errors import InputError
@@ -17,6 +17,8 @@ from forward.support.writing import check_folder, replacing_files
 FORMATS = ("nifti", "wfdb", "opencarp")
 
 _LIST = "export.json"
+# Version 1 had only the list of names.
+_VERSION = 2
 
 
 def export_calibration(
@@ -36,9 +38,10 @@ def export_calibration(
         raise InputError(
             f"`formats` cannot be {','.join(formats)!r}. Choose among {','.join(FORMATS)}."
         )
-    patient, conduction = read_calibrated(folder)
-    heart = patient.heart
-    stored = read_vti(heart, folder / ACTIVATION)
+    with opened(folder, ACTIVATION, *[SIMULATED_ECG] * ("wfdb" in formats)):
+        (patient, conduction), result = read_calibrated(folder), read_result(folder)
+        stored = read_vti(heart := patient.heart, folder / ACTIVATION)
+        ecg = read_ecg(folder / SIMULATED_ECG) if "wfdb" in formats else None
     check_folder(out)
     earlier = _listed(out)
     with replacing_files(out, outdated=earlier - {_LIST}) as scratch:
@@ -48,17 +51,19 @@ def export_calibration(
                 fields["apd_ms"] = fields["repolarisation_ms"] - fields["activation_ms"]
             fields["regions"] = region_tags(heart)
             write_nifti(heart, {scratch / f"{key}.nii.gz": fields[key] for key in fields})
-        if "wfdb" in formats:
-            write_wfdb(read_ecg(folder / SIMULATED_ECG), scratch)
+        if ecg is not None:
+            write_wfdb(ecg, scratch)
         if "opencarp" in formats:
-            write_opencarp(heart, conduction, stored["activation_ms"], read_result(folder), scratch)
+            write_opencarp(heart, conduction, stored["activation_ms"], result, scratch)
         names = sorted(path.name for path in scratch.iterdir())
         for name in (*names, _LIST):
             if (out / name).exists() and name not in earlier:
                 raise InputError(
                     f"{out / name} exists and is not from an earlier export. Choose another place."
                 )
-        (scratch / _LIST).write_text(json.dumps({"ecgcalib_export": names}, indent=2) + "\n")
+        about = {key: result[key] for key in ("status", "doubts", "pattern_given")}
+        about = {"ecgcalib_export": names, "format_version": _VERSION} | about
+        (scratch / _LIST).write_text(json.dumps(about, indent=2) + "\n")
     return [out / name for name in names]
 
 

@@ -16,6 +16,7 @@ def render_page(result: Calibration) -> str:
     settings = {"method": result.method, "heart": repr(result.patient.heart)} | result.provenance
     # The training beats are the regression's, and do not bind a posterior.
     figures = make_figures(result, without=() if result.pattern is None else ("training",))
+    rest = [each for each in result.warnings if each not in result.doubts]
     return render(
         "report.html",
         answer=_answer(result),
@@ -26,8 +27,9 @@ def render_page(result: Calibration) -> str:
             "rows": summary.repolarisation_rows(result),
         },
         view=activation_view(result),
-        repairs=[worded(each) for each in result.warnings if each in result.patient.warnings],
-        doubts=[worded(each) for each in result.warnings if each not in result.patient.warnings],
+        repairs=[worded(each) for each in rest if each in result.patient.warnings],
+        doubts=list(map(worded, result.doubts)),
+        notes=[worded(each) for each in rest if each not in result.patient.warnings],
         provenance=[
             (name, value if isinstance(value, str) else json.dumps(value))
             for name, value in settings.items()
@@ -45,6 +47,7 @@ def _answer(result: Calibration) -> dict[str, Any]:
     return {
         "status": result.status,
         "verdict": summary.VERDICTS[result.status],
+        "is_doubted": bool(result.doubts),
         "patterns": [
             (summary.PATTERN_NAMES[pattern], summary.as_percent(share), share)
             for pattern, share in summary.ranked_patterns(result)

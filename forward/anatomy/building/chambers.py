@@ -8,6 +8,7 @@ from scipy import ndimage
 from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, VALVE, Segmentation
 from forward.errors import InputError
 from forward.geometry.level_set import ZeroLevel, zero_level
+from forward.support.doubts import caution
 
 SPACING_MM = 1.5
 FINEST_MM, COARSEST_MM = 0.5, 4.0
@@ -68,8 +69,11 @@ def grid_spacing(spacing_mm: float, size: float, warnings: list[str]) -> float:
     needed_mm = max(FINEST_MM, round(size * SPACING_MM, 1))
     finer = f" Its grid is {needed_mm:g} mm, to resolve its walls." * (needed_mm < spacing_mm)
     warnings.append(
-        f"The heart is a child's, {size:.2f} times as long as an adult's.{finer} The fast layers' "
-        "depth and the shipped models are an adult's, so cMyo is poorly known."
+        caution(
+            "childs_heart",
+            f"The heart is a child's, {size:.2f} times as long as an adult's.{finer} The fast "
+            "layers' depth and the shipped models are an adult's, so cMyo is poorly known.",
+        )
     )
     return min(spacing_mm, needed_mm)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from forward.anatomy.segmentation import LV, RAS_TO_LPS, RV, Segmentation
 from forward.geometry.grid import unit
+from forward.support.doubts import caution
 
 # About three times the scatter of adults' long axes, and of their whole frames.
 _PLAUSIBLE_TILT_DEG, _PLAUSIBLE_TURN_DEG = 45.0, 60.0
@@ -100,14 +101,22 @@ def choose_pose(
         mirrored = _looks_flipped(in_patient, twist_deg, wanted != "scanner", warnings)
     if wanted == "scanner" or (wanted == "auto" and plausible and not mirrored):
         if not plausible:
-            warnings.append("The heart does not lie as hearts usually do, but its pose was kept.")
+            warnings.append(
+                caution(
+                    "odd_pose",
+                    "The heart does not lie as hearts usually do, but its pose was kept.",
+                )
+            )
         return frame, in_patient, "scanner"
     if mirrored is None and (image.labels == RV).any():
         mirrored = _looks_mirrored(twist_deg, is_mesh, warnings)
     elif mirrored is None:
         warnings.append(
-            "An LV alone does not show whether the file is a mirror image, so it was kept as "
-            "stored; `mirrored=True` reflects it."
+            caution(
+                "maybe_mirrored",
+                "An LV alone does not show whether the file is a mirror image, so it was kept as "
+                "stored; `mirrored=True` reflects it.",
+            )
         )
     if wanted == "auto":
         warnings.append("The file has no plausible scanner pose, so the atlas pose was used.")
@@ -133,8 +142,11 @@ def _looks_flipped(
         return True
     if evidence_deg < _CLEAR_TWIST_DEG or twist_deg < -_CLEAR_TWIST_DEG:
         warnings.append(
-            "By the heart's shape and tilt, the file may be flipped head to foot, or mirrored. It "
-            "was kept as stored; `mirrored=True` reflects it."
+            caution(
+                "maybe_mirrored",
+                "By the heart's shape and tilt, the file may be flipped head to foot, or "
+                "mirrored. It was kept as stored; `mirrored=True` reflects it.",
+            )
         )
     return False
 
@@ -151,7 +163,10 @@ def _looks_mirrored(twist_deg: float, is_mesh: bool, warnings: list[str]) -> boo
         )
     elif twist_deg <= _CLEAR_TWIST_DEG:
         warnings.append(
-            "The RV's shape does not show whether the file is a mirror image, so it was kept as "
-            "stored; `mirrored=True` reflects it."
+            caution(
+                "maybe_mirrored",
+                "The RV's shape does not show whether the file is a mirror image, so it was kept "
+                "as stored; `mirrored=True` reflects it.",
+            )
         )
     return mirrored

@@ -14,6 +14,7 @@ from forward.anatomy.labels.runs import Runs, find_runs
 from forward.anatomy.labels.standard import standardise
 from forward.anatomy.segmentation import SCAR, Segmentation
 from forward.errors import InputError
+from forward.support.doubts import caution
 
 # Of the crossings between two labels whose numbers differ by 2 or more, the share with a film:
 # resizing by f gives at least f / 2. In clean maps it is a few in a hundred, but across thick
@@ -76,8 +77,11 @@ def without_films(image: Segmentation, warnings: list[str]) -> Segmentation | No
             f"They are up to {widest_mm:.0f} mm thick, like a wall, so the muscle may be far off."
         )
     warnings.append(
-        f"The {_CAUSE}. {changed_ml:.3g} mL of them went to the labels beside them. {doubt} "
-        f"{_REMEDY}"
+        caution(
+            "blended_labels",
+            f"The {_CAUSE}. {changed_ml:.3g} mL of them went to the labels beside them. {doubt} "
+            f"{_REMEDY}",
+        )
     )
     return Segmentation(mended, image.affine).cropped()
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from forward.anatomy.segmentation import LV, MYO, RV, SCAR, Segmentation
 from forward.errors import InputError
+from forward.support.doubts import caution
 
 # The LV's cavity and wall together. The typical adult's is that of Oxford DTI004. The least among
 # ACDC's adults is 90 mL, and a baby of 1 kg has about a seventieth of an adult's.
@@ -53,4 +54,9 @@ def check_centimetres(image: Segmentation, states_unit: bool, warnings: list[str
             f"by its header the LV cavity is {volume_ml / 1000:.3g} mL, too small for a human "
             f"heart. {_ANIMAL}. If the header's lengths are in cm, save them in mm."
         )
-    warnings.append("If this is a small animal's heart in mm, it was wrongly enlarged tenfold.")
+    warnings.append(
+        caution(
+            "heart_size",
+            "If this is a small animal's heart in mm, it was wrongly enlarged tenfold.",
+        )
+    )

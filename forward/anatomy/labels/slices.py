@@ -10,6 +10,7 @@ from forward.anatomy.labels.breath_holds import WHOLE_RING, line_up, ring
 from forward.anatomy.labels.shapes import has_rv_wall
 from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, VALVE, Segmentation
 from forward.errors import InputError
+from forward.support.doubts import caution
 
 # Fewer cannot show both a base and the taper to an apex.
 _FEWEST_SLICES = 4
@@ -51,10 +52,19 @@ def check_coverage(image: Segmentation, to_base: np.ndarray, warnings: list[str]
         )
     if length < _DOUBTFUL * width:
         warnings.append(
-            f"The {size}, so the stack may be too short. Missing muscle makes conduction seem slow."
+            caution(
+                "stack_length",
+                f"The {size}, so the stack may be too short. Missing muscle makes conduction seem "
+                "slow.",
+            )
         )
     elif length > _LONGEST_MM:
-        warnings.append(f"The {size}. Check that it does not include the atrium or the aorta.")
+        warnings.append(
+            caution(
+                "stack_length",
+                f"The {size}. Check that it does not include the atrium or the aorta.",
+            )
+        )
 
 
 def find_shifts(image: Segmentation, to_base: np.ndarray, warnings: list[str]) -> np.ndarray:

@@ -21,6 +21,7 @@ from forward.anatomy.labels.valves import end_at_valves, has_sides_swapped, mark
 from forward.anatomy.segmentation import LV, MYO, RV, RV_WALL, SCAR, VALVE, WALLS, Segmentation
 from forward.errors import InputError
 from forward.geometry.grid import bounding_box
+from forward.support.doubts import fault
 
 # Later roles win, so one label given for both walls becomes `MYO`.
 _NUMBERS = {"rv_wall": RV_WALL, "scar": SCAR, "lv": LV, "myo": MYO, "rv": RV}
@@ -89,7 +90,12 @@ def _from_cavities(
     elif "rv" in roles:
         with suppress(InputError):
             if (likely := guess_roles(image)["lv"]) == roles["rv"] and not found:
-                warnings.append(f"Label {likely} looks like the LV, not the RV. Check `labels`.")
+                warnings.append(
+                    fault(
+                        "ventricles_swapped",
+                        f"Label {likely} looks like the LV, not the RV. Check `labels`.",
+                    )
+                )
     image = _around(image, roles["lv"])
     rest = dict.fromkeys((value for value in present if value not in roles.values()), 0)
     rest |= sort_the_rest(image, roles, find_scar=guessed and "scar" not in roles)

@@ -11,6 +11,7 @@ from forward.anatomy.formats.raw_image import RawImage
 from forward.anatomy.labels.size import relative_size
 from forward.anatomy.segmentation import Segmentation
 from forward.errors import InputError
+from forward.support.doubts import caution
 
 VoxelSize = float | Sequence[float]
 """In mm: one length, or one for each axis of the array in the order that they are stored."""
@@ -91,8 +92,11 @@ def check_adult(image: RawImage, ventricles: Segmentation, warnings: list[str]) 
         raise _lost(image, "a child's")
     if is_child or _is_identity(image):
         warnings.append(
-            f"The voxel size may be lost: {_evidence(image)}. If so, every length and volume is "
-            "wrong; `voxel_size_mm` gives the true size."
+            caution(
+                "heart_size",
+                f"The voxel size may be lost: {_evidence(image)}. If so, every length and volume "
+                "is wrong; `voxel_size_mm` gives the true size.",
+            )
         )
 
 

@@ -10,6 +10,7 @@ from forward.anatomy.formats.mesh_file import MM_PER_UNIT
 from forward.anatomy.labels.standard import standardise
 from forward.anatomy.segmentation import Segmentation
 from forward.errors import InputError
+from forward.support.doubts import caution
 
 # From the ventricles of a baby of 1 kg to an adult's heart with its vessels.
 _SHORTEST_MM, _LONGEST_MM = 25.0, 400.0
@@ -49,7 +50,12 @@ def in_likely_unit(
         notes = [] if unit == "mm" else [f"By its size, the mesh is in {unit}."]
         if unit == "cm":
             # A mesh states no unit, and a rodent's heart is about a tenth of a person's.
-            notes.append("If it is a small animal's heart in mm, it was wrongly enlarged tenfold.")
+            notes.append(
+                caution(
+                    "heart_size",
+                    "If it is a small animal's heart in mm, it was wrongly enlarged tenfold.",
+                )
+            )
         try:
             result = segment(_make_grid(low, high, MM_PER_UNIT[unit]), notes)
         except InputError as error:

@@ -10,6 +10,7 @@ import numpy as np
 from forward.anatomy.heart import Heart
 from forward.cells.contract import CELL_MODELS, CellPlaces
 from forward.geometry.grid import neighbours
+from forward.support.doubts import caution
 from forward.support.remembering import last_remembered
 from forward.tissue.backend import uses_jax
 from forward.tissue.beat import Beat, Frame
@@ -78,8 +79,11 @@ class Lattice(TissueModel):
         if self._options.scheme != "corrected" or min(conduction.diffusivities) >= slowest:
             return []
         return [
-            f"A {spacing_mm:g} mm grid misjudges the speed of tissue below {slowest:.0f} mm²/s. "
-            "Use a finer `spacing_mm`."
+            caution(
+                "coarse_grid",
+                f"A {spacing_mm:g} mm grid misjudges the speed of tissue below {slowest:.0f} "
+                "mm²/s. Use a finer `spacing_mm`.",
+            )
         ]
 
     @classmethod

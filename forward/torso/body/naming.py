@@ -7,6 +7,7 @@ import numpy as np
 
 from forward.errors import InputError
 from forward.geometry.mesh import position_text
+from forward.support.doubts import caution, fault
 from forward.torso.body.axes import FROM_RAS, angle_deg
 from forward.torso.body.layout import Layout, fit_layouts
 from forward.torso.leads import ELECTRODES, LIMB_COUNT
@@ -46,7 +47,12 @@ def check_names(positions: np.ndarray, warnings: list[str]) -> Layout:
         legs_only = set(np.flatnonzero(orders[best] != _AS_NAMED)) == {_LL, _RL}
         if costs[:, 0].min() - costs.min() > _CERTAIN and not legs_only:
             raise InputError(_misnamed(orders[best]))
-        warnings.append(f"{_misnamed(orders[best])} They were used as they are named.")
+        warnings.append(
+            fault(
+                "electrodes_misnamed",
+                f"{_misnamed(orders[best])} They were used as they are named.",
+            )
+        )
     for index in LIMB_COUNT + np.argsort(-layout.strays_mm[LIMB_COUNT:]):
         name, stray_mm = ELECTRODES[index], layout.strays_mm[index]
         if stray_mm > _LOST_CHEST_MM:
@@ -55,7 +61,12 @@ def check_names(positions: np.ndarray, warnings: list[str]) -> Layout:
                 "Check its position."
             )
         if stray_mm > _STRAY_CHEST_MM and not best:
-            warnings.append(f"Electrode {name} is far from its usual place. Check its position.")
+            warnings.append(
+                caution(
+                    "electrode_place",
+                    f"Electrode {name} is far from its usual place. Check its position.",
+                )
+            )
     return replace(layout, turn=layout.turn @ _HANDS[mirrored])
 
 

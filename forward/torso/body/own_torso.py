@@ -8,6 +8,7 @@ from forward.geometry.mesh import Mesh, position_text
 from forward.geometry.nearest import distances_to
 from forward.geometry.rays import cast_rays, encloses
 from forward.geometry.triangles import enclosed_volumes
+from forward.support.doubts import caution
 from forward.torso.body.atlas import (
     HEART_LANDMARKS,
     RAY_CENTRE,
@@ -58,9 +59,12 @@ def fit_own_torso(
     else:
         inside = _guess_heart_level(skin)
         warnings.append(
-            "With neither a scanner pose nor electrodes, the heart was placed by the torso's "
-            "shoulders, and its front was taken to face -y in LPS. Check it in the anatomy's "
-            "picture."
+            caution(
+                "odd_pose",
+                "With neither a scanner pose nor electrodes, the heart was placed by the torso's "
+                "shoulders, and its front was taken to face -y in LPS. Check it in the anatomy's "
+                "picture.",
+            )
         )
     if not encloses(skin, inside):
         raise InputError(

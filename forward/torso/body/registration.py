@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 from forward.anatomy.heart import Heart
 from forward.errors import InputError
 from forward.geometry.mesh import Mesh, position_text
+from forward.support.doubts import caution, fault
 from forward.torso.body.atlas import (
     HEART_LANDMARKS,
     Torso,
@@ -69,7 +70,12 @@ def place_heart(
         torso, landmarks = fit_own_torso(turned(skin, turn), known, positions, warnings)
 
     if heart_size(heart) < _SMALLEST_HEART_FOR_ITS_CHEST * chest_frame(torso)[1][:2].mean():
-        warnings.append("The heart is very small for this chest. Check that both are one person's.")
+        warnings.append(
+            caution(
+                "heart_size",
+                "The heart is very small for this chest. Check that both are one person's.",
+            )
+        )
     if is_free:
         if measured is not None:
             warnings.append("With no scanner pose, the heart was placed under the electrodes.")
@@ -88,8 +94,11 @@ def _in_atlas(heart: Heart, warnings: list[str]) -> tuple[Heart, Torso]:
     torso = Torso(Mesh(scale * atlas.vertices, atlas.triangles))
     if scale < 1:
         warnings.append(
-            f"The heart is as small as a child's, so the torso is an adult's at {scale:.0%} of its "
-            "size. The patient's own `electrodes` or `torso` would serve better."
+            caution(
+                "childs_heart",
+                f"The heart is as small as a child's, so the torso is an adult's at {scale:.0%} "
+                "of its size. The patient's own `electrodes` or `torso` would serve better.",
+            )
         )
     if heart.pose_source == "atlas":
         return _registered(heart, torso, scale * HEART_LANDMARKS), torso
@@ -109,7 +118,7 @@ def _untilt(turn: np.ndarray, is_free: bool, on_skin: bool, warnings: list[str])
         return turn
     if tilt_deg > _UNUSABLE_TILT_DEG:
         raise InputError(f"{finding}, and not in the heart's. {_ONE_FRAME}")
-    warnings.append(f"{finding}, unless the patient lay so. {_ONE_FRAME}")
+    warnings.append(caution("odd_pose", f"{finding}, unless the patient lay so. {_ONE_FRAME}"))
     return np.eye(3)
 
 
@@ -138,9 +147,12 @@ def _check_origin(offset_mm: np.ndarray, size: float, warnings: list[str]) -> No
         axis = np.abs(shares).argmax()
         ways = (("left", "right"), ("back", "forward"), ("up", "down"))
         warnings.append(
-            f"The electrodes seem to be in another frame than the heart: they lie "
-            f"{abs(offset_mm[axis]):.0f} mm further {ways[axis][int(shares[axis] > 0)]} from it "
-            f"than usual. {_ONE_FRAME}"
+            fault(
+                "electrodes_frame",
+                "The electrodes seem to be in another frame than the heart: they lie "
+                f"{abs(offset_mm[axis]):.0f} mm further {ways[axis][int(shares[axis] > 0)]} from "
+                f"it than usual. {_ONE_FRAME}",
+            )
         )
 
 

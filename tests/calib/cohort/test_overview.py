@@ -27,6 +27,7 @@ def cells(row):
 
 def test_findings_reach_both_summaries_and_the_doubtful_come_first(tmp_path):
     old = json.loads((STORED_FILES / "calibration-1" / "result.json").read_text())
+    old |= {"doubts": [], "pattern_given": False}
     changes = {
         "old": {"status": "ok", "lv_delay_ms": 7},
         "usual": FOCUS | {"status": "ok", "plausibility": 0.6, "lead_correlation": 0.9},

@@ -98,7 +98,7 @@ def test_the_summary_leads_with_the_findings(focal):
 def test_another_method_says_nothing_of_a_posterior(result):
     assert summary_text(result).split()[0] == "Diffusivity,"
     body = render_page(result).split("</style>")[1].split("<canvas")[0]
-    assert "Diffusivity" in body and "Before you use" in body and "Regression alone" in body
+    assert "Diffusivity" in body and "Note:" in body and "Regression alone" in body
     assert not any(word in body for word in ("Plausibility", "lattice beat", "The star"))
 
 
