@@ -77,7 +77,8 @@ def beside_finitewave(folder):
 
     with forward.limit_threads(1):
         ours = seconds(whole_beat, 1)
-    peer = peers.run_peer("finitewave_beat.py", folder, patient, whole_beat(), "ten-tusscher")
+    case, cell = ("finitewave_beat.py", folder, patient, whole_beat()), ["ten-tusscher"]
+    peer = peers.run_peer(*case, peers.best_setting(*case, cell), cell)
     print(f"\nA whole beat is {peer['seconds'] / ours:.1f} times faster than finitewave's, which")
     print(f"activates {peer['activated']:.0%} of the heart.")
 

@@ -16,19 +16,20 @@ CELLS = {
 }
 
 
-def run(saved, duration_ms, cell="mitchell-schaeffer"):
+def run(saved, precision, cell="mitchell-schaeffer"):
     """Seconds of the run without its set-up, and the share of the muscle that it activated."""
+    duration_ms = float(saved["duration_ms"])
     tissue = finitewave.CardiacTissue(saved["muscle"].shape)
     tissue.mesh = saved["muscle"].astype(np.int8)
     tissue.fibers = saved["fibres"]
     tissue.conductivity = saved["diffusivity"] / saved["diffusivity"].max()
     kind, stimulus, active, gain = CELLS[cell]
     model = kind()
-    model.cardiac_tissue = tissue
+    model.cardiac_tissue, model.npfloat = tissue, precision
     model.stencil = model.select_stencil(tissue)
     model.stencil.D_al, model.stencil.D_ac = 1.0, 0.25
     model.D_model = gain * float(saved["diffusivity"].max()) / 1000
-    model.dr, model.dt, model.t_max, model.prog_bar = 1.5, 0.1, duration_ms, False
+    model.dr, model.dt, model.prog_bar = 1.5, 0.1, False
     model.stim_sequence = finitewave.StimSequence()
     for onset in np.unique(saved["onsets"][np.isfinite(saved["onsets"])]):
         for held in np.arange(0, 1, model.dt):
@@ -36,7 +37,9 @@ def run(saved, duration_ms, cell="mitchell-schaeffer"):
             model.stim_sequence.add_stim(
                 finitewave.StimVoltageMatrix(onset + held, stimulus, patch)
             )
-    model.initialize()
+    # The first step compiles.
+    model.t_max = model.dt
+    model.run()
     began = time.perf_counter()
     model.t_max = min(duration_ms, 200)
     model.run(initialize=False)
@@ -49,9 +52,5 @@ def run(saved, duration_ms, cell="mitchell-schaeffer"):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    arrays = dict(np.load(sys.argv[1]))
-    # Every run compiles for a while before its first step, so one of a single step is taken off.
-    start_up = min(run(arrays, 0.1, *sys.argv[2:])[0] for _ in range(2))
-    seconds, activated = run(arrays, float(arrays["duration_ms"]) + 0.1, *sys.argv[2:])
-    seconds -= start_up
+    seconds, activated = run(dict(np.load(sys.argv[1])), *sys.argv[2:])
     print(json.dumps({"seconds": seconds, "activated": activated}))

@@ -2,8 +2,9 @@
 
 Each pair gets the same nodes, fibres, diffusivities and stimuli; the lattices also share the time
 step and the simulated time. Only the first run pays for compilation. Our beats pay for their set-up
-and their ECGs, finitewave for its time loop alone, and HFMpy for its solve. JAX runs on its default
-devices, so on a GPU where there is one.
+and their ECGs, finitewave for its time loop alone, and HFMpy for its solve. Each peer is first
+tried under all its settings, and then timed at the best. JAX runs on its default devices, so on a
+GPU where there is one.
 """
 
 import argparse
@@ -75,11 +76,14 @@ def eikonal_sweeps():
     return {name: [forward.Conduction(*c) for c in rows.tolist()] for name, rows in drawn.items()}
 
 
-def one_round(options, patient, beat):
+def one_round(options, patient, beat, settings):
     import jax
 
+    def run_peer(script):
+        return peers.run_peer(script, options.peers, patient, beat, settings[script])
+
     device = jax.devices()[0].device_kind
-    peer = peers.run_peer("finitewave_beat.py", options.peers, patient, beat)
+    peer = run_peer("finitewave_beat.py")
     assert peer["activated"] > 0.99, "finitewave did not activate the heart"
     theirs, reference = peer["seconds"], peers.as_reference_beat(peer["seconds"], patient, beat)
     equal = [peers.CONDUCTION] * SWEEP
@@ -87,7 +91,7 @@ def one_round(options, patient, beat):
     lone, on_jax = beat_seconds(patient, repeats=9), beat_seconds(patient, backend="jax")
     whole_ms = forward.simulate(patient, peers.CONDUCTION, full_beat=True).ecg.time[-1].item()
     whole = beat_seconds(patient, full_beat=True) * beat.ecg.time[-1].item() / whole_ms
-    marched = peers.run_peer("hfm_solve.py", options.peers, patient, beat)
+    marched = run_peer("hfm_solve.py")
     assert marched["activated"] > 0.99, "HFMpy did not activate the heart"
     eikonal = {
         f"Eikonal sweep, {name}": marched["seconds"] / beat_seconds(patient, rows, tissue="eikonal")
@@ -111,6 +115,7 @@ def one_round(options, patient, beat):
         "`predict --pacing biv`, reference beats": predictions[0] / reference,
         "`predict --scan`, reference beats": predictions[1] / reference,
         "A reference beat, s": reference,
+        "`calibrate --method waveform`, s": costs[1][0],
         "Peak memory of a command, MB": max(peak for _, peak, _ in costs),
     }
     if jax.default_backend() != "cpu":
@@ -131,9 +136,12 @@ def main():
     beat = forward.simulate(patient, peers.CONDUCTION, backend="cpu")
     print(f"{patient.heart}, {beat.ecg.time[-1].item():.0f} ms simulated", flush=True)
 
+    settings = {
+        each: peers.best_setting(each, options.peers, patient, beat) for each in peers.SETTINGS
+    }
     first = first_run_cost(options.heart)
     command_cost(("--full-beat",), options.heart)
-    rounds = [one_round(options, patient, beat) for _ in range(options.rounds)]
+    rounds = [one_round(options, patient, beat, settings) for _ in range(options.rounds)]
 
     print("| Measure | Median | Range |\n|---|---|---|")
     for name in rounds[0]:
