@@ -49,6 +49,7 @@ def run(
                 backend=backend,
                 progress=advance,
                 notify=output.tell,
+                warn=output.warn,
             )
         rows, failed = table.sizes["row"], int(table.qrs_ms.isnull().sum())
         record = {"rows": rows, "failed": failed, "warnings": _warnings(table, wanted)}

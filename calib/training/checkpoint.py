@@ -6,7 +6,7 @@ A chunk is one transaction under its own key, so no interruption leaves half of 
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from io import BytesIO
 from pathlib import Path
@@ -19,6 +19,11 @@ from forward.support.writing import writing
 
 Key = tuple[int, int]
 """A chunk's heart, and the first of that heart's rows in it."""
+
+Identity = dict[str, Any]
+"""All that a run's rows depend on: its stored recipe, and the entries below."""
+
+FORWARD_MODEL, VERSION, CODE = "the forward model", "the version", "the code"
 
 
 class Checkpoint:
@@ -48,9 +53,12 @@ class Checkpoint:
 
 
 @contextmanager
-def open_checkpoint(out: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]:
+def open_checkpoint(
+    out: Path, identity: Identity, set_aside: Callable[[Identity, Checkpoint], None]
+) -> Iterator[Checkpoint]:
     """Start or resume the run that will write `out`, whose rows depend on `identity` alone.
 
+    Rows that other code made are never resumed: they go to `set_aside`, and the run starts anew.
     The file is removed if the block succeeds, or fails with nothing to keep.
     """
     path, spent = out.with_name(f"{out.name}.partial"), False
@@ -58,7 +66,7 @@ def open_checkpoint(out: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]
         with writing(out):
             out.parent.mkdir(parents=True, exist_ok=True)
         with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as database:
-            _begin(database, path, json.loads(json.dumps(identity)))
+            _begin(database, path, json.loads(json.dumps(identity)), set_aside)
             checkpoint = Checkpoint(database)
             try:
                 yield checkpoint
@@ -72,7 +80,12 @@ def open_checkpoint(out: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]
             path.unlink(missing_ok=True)
 
 
-def _begin(database: sqlite3.Connection, path: Path, identity: dict[str, Any]) -> None:
+def _begin(
+    database: sqlite3.Connection,
+    path: Path,
+    identity: Identity,
+    set_aside: Callable[[Identity, Checkpoint], None],
+) -> None:
     # The lock is held until the process ends, however it ends.
     database.execute("PRAGMA locking_mode = EXCLUSIVE")
     database.execute("BEGIN EXCLUSIVE")
@@ -85,15 +98,21 @@ def _begin(database: sqlite3.Connection, path: Path, identity: dict[str, Any]) -
         stored = json.loads(database.execute("SELECT identity FROM run").fetchone()[0])
     except (sqlite3.OperationalError, TypeError, ValueError) as error:
         raise sqlite3.DatabaseError(str(error)) from None
-    if changed := [name for name in identity if stored.get(name) != identity[name]]:
+    # A chunk that the disk has damaged is simulated again.
+    database.create_function("crc32", 1, zlib.crc32)
+    database.execute("DELETE FROM chunks WHERE crc != crc32(CAST(content AS BLOB))")
+    changed = [name for name in identity if stored.get(name) != identity[name]]
+    if {VERSION, CODE} & set(changed):
+        if (earlier := Checkpoint(database)).keys():
+            set_aside(stored, earlier)
+        database.execute("DELETE FROM chunks")
+        database.execute("UPDATE run SET identity = ?", [json.dumps(identity)])
+    elif changed:
         raise InputError(
             f"{path} holds an unfinished run of another recipe, which differs in "
             f"{', '.join(changed)}. Restore that to resume, choose another place, or remove the "
             "file to start again."
         )
-    # A chunk that the disk has damaged is simulated again.
-    database.create_function("crc32", 1, zlib.crc32)
-    database.execute("DELETE FROM chunks WHERE crc != crc32(CAST(content AS BLOB))")
     database.execute("COMMIT")
 
 

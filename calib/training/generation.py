@@ -1,6 +1,7 @@
 """Simulate a recipe's training set, keeping finished work on disk as it comes."""
 
 import json
+import logging
 from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import asdict, replace
@@ -18,11 +19,20 @@ from calib.parallel.devices import visible_gpus
 from calib.parallel.runner import run_tasks
 from calib.parallel.tasks import Outcome, Task
 from calib.training import rows as regression_rows
-from calib.training.checkpoint import Checkpoint, Key, open_checkpoint
+from calib.training.checkpoint import (
+    CODE,
+    FORWARD_MODEL,
+    VERSION,
+    Checkpoint,
+    Identity,
+    Key,
+    open_checkpoint,
+)
 from calib.training.configuration import configuration
 from calib.training.prior import beat_set
 from calib.training.recipe import DOMAINS, Recipe
 from calib.training.set_file import KIND, read_training_set, write_with_signals
+from calib.training.unfinished import rows_digest, set_aside
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL
 from forward.errors import OUT_OF_MEMORY, InputError, check_type
 from forward.presets import get_preset
@@ -46,6 +56,7 @@ def generate(
     backend: Backend = "auto",
     progress: Callable[[int], None] | None = None,
     notify: Callable[[str], None] | None = None,
+    warn: Callable[[str], None] | None = None,
 ) -> xr.Dataset:
     """Run every simulation of `recipe`, and return the table that `train` takes.
 
@@ -61,6 +72,8 @@ def generate(
         backend: Of the lattice, as for `forward.simulate`. The rows differ only by rounding.
         progress: Called with each count of finished rows.
         notify: Called with a sentence when the run resumes or waits.
+        warn: Called with a sentence when another version's unfinished run is at `out`. Its rows
+            become a set of their own, and this run starts anew. By default it is logged.
     """
     check_type(recipe, Recipe, "recipe", "calib.read_recipe")
     check_backend(backend)
@@ -70,11 +83,12 @@ def generate(
     batched = backend == "jax" or (backend == "auto" and bool(visible_gpus()))
     tasks = partial(_tasks, backend=backend, chunks=_CHUNKS_PER_JAX_TASK if batched else 1)
     run = partial(run_tasks, workers=workers, scheduler=scheduler, backend=backend, notify=notify)
+    warn = warn or logging.getLogger("ecgcalib").warning
     with ExitStack() as stack:
         if out is None:
             with writing("A temporary folder"):
                 out = Path(stack.enter_context(TemporaryDirectory())) / "set.nc"
-        return _generate(recipe, Path(out), lambda *left: run(tasks(*left)), progress, notify)
+        return _generate(recipe, Path(out), lambda *left: run(tasks(*left)), progress, notify, warn)
 
 
 def recipe_warnings(recipe: Recipe) -> list[str]:
@@ -101,6 +115,7 @@ def _generate(
     run: Callable[[Recipe, set[Key]], Generator[tuple[list[Key], Outcome], None, None]],
     progress: Callable[[int], None] | None,
     notify: Callable[[str], None] | None,
+    warn: Callable[[str], None],
 ) -> xr.Dataset:
     """Write the set. `run` simulates the chunks of a recipe that are not among those done."""
     if isinstance(recipe.hearts, tuple):
@@ -108,8 +123,13 @@ def _generate(
     stored, preset = recipe.stored(), get_preset(recipe.preset)
     settings = configuration(preset, recipe.conductor, recipe.spacing_mm)
     _check_output(out, stored)
-    identity = stored | {"the forward model": settings, "the version": version("ecgcalib")}
-    with open_checkpoint(out, identity) as checkpoint:
+    identity = stored | {FORWARD_MODEL: settings, VERSION: version("ecgcalib"), CODE: rows_digest()}
+
+    def keep_apart(then: Identity, rows: Checkpoint) -> None:
+        if sentence := set_aside(out, then, rows, _write_finished):
+            warn(sentence)
+
+    with open_checkpoint(out, identity, keep_apart) as checkpoint:
         done, errors = checkpoint.keys(), dict[Key, str]()
         if resumed := sum(len(_rows(recipe, key)) for key in done):
             if notify:
@@ -139,6 +159,17 @@ def _generate(
         reason = next(iter(errors.values()), None) or json.loads(table.attrs["failures"])[0]
         raise InputError(f"Every simulation failed. {reason}")
     return table
+
+
+def _write_finished(
+    recipe: Recipe, checkpoint: Checkpoint, reason: str, attributes: dict[str, Any], out: Path
+) -> int:
+    """Write a set whose unfinished rows failed for `reason`, and count those that are usable."""
+    keys = [key for heart in range(recipe.heart_count) for key in _keys(recipe, heart)]
+    table = _table(recipe, checkpoint, dict.fromkeys(keys, reason)).assign_attrs(attributes)
+    if usable := int(table.qrs_ms.count()):
+        write_with_signals(table, out, recipe.keep, partial(_chunks, recipe, checkpoint))
+    return usable
 
 
 def _check_output(out: Path, stored: dict[str, Any]) -> None:

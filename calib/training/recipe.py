@@ -130,7 +130,7 @@ class Recipe:
         stored = asdict(replace(self, hearts=hearts))
         for heart in stored["hearts"] if isinstance(hearts, tuple) else ():
             if heart["voxel_size_mm"] is None:
-                del heart["voxel_size_mm"]  # so that a set begun by version 0.2.0 resumes
+                del heart["voxel_size_mm"]  # as in the sets of version 0.2.0
         if self.prior is None:
             del stored["prior"]  # so that version 0.1.0 reads it
         return stored
