@@ -4,19 +4,19 @@ import ast
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.util import resolve_name
 from pathlib import Path
 from pickle import UnpicklingError
 from typing import Any
 
 from numba import njit
-from numba.core.caching import FunctionCache, NullCache
 
 from forward.support.digests import digest
 
 _ROOT = Path(__file__).parents[2]
 _PACKAGES = ("forward", "calib")
+_CACHE_METHODS = ("load_overload", "save_overload", "flush")
 
 
 def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -28,8 +28,14 @@ def compiled(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def decorate(function: Callable[..., Any]) -> Any:
         # Numba watches only a kernel's own file, though it also builds in what that imports.
         function.__qualname__ += f"_{source_version(function.__module__)}"
-        kernel = njit(nogil=True, no_cfunc_wrapper=True, **options)(function)
-        kernel._cache = _KernelCache(function)
+        jit = partial(njit, nogil=True, no_cfunc_wrapper=True, **options)
+        try:
+            kernel = jit(cache=True)(function)
+        except RuntimeError:  # no folder can be written
+            kernel = jit()(function)
+        # The cache is private to numba. Where it is not as we know it, it is left to itself.
+        if all(hasattr(getattr(kernel, "_cache", None), name) for name in _CACHE_METHODS):
+            kernel._cache = _KernelCache(kernel._cache)
         return kernel
 
     return decorate
@@ -95,18 +101,18 @@ def _statements(parent: ast.AST) -> Iterator[ast.AST]:
             yield from _statements(statement)
 
 
-class _KernelCache(NullCache):
+class _KernelCache:
     """Numba's cache on disk, which here only ever saves time: without it, the kernel compiles."""
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        try:
-            self._disk = FunctionCache(function)
-        except RuntimeError:  # no folder can be written
-            self._disk = NullCache()
+    def __init__(self, disk: Any) -> None:
+        self._disk = disk
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._disk, name)
+
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
         try:
-            found = self._disk.load_overload(signature, context)
+            found = self._disk.load_overload(*arguments, **keywords)
         except (OSError, EOFError, UnpicklingError):
             found = None
             with suppress(OSError):
@@ -115,6 +121,6 @@ class _KernelCache(NullCache):
             announce()
         return found
 
-    def save_overload(self, signature: Any, result: Any) -> None:
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
         with suppress(OSError):
-            self._disk.save_overload(signature, result)
+            self._disk.save_overload(*arguments, **keywords)
