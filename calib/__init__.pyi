@@ -21,6 +21,8 @@ from .inverse.regression.regressors import make_regressor as make_regressor
 from .inverse.regression.training import evaluate as evaluate
 from .output.exports.folder import export_calibration as export_calibration
 from .output.folder import read_calibrated as read_calibrated
+from .output.gains import read_gains as read_gains
+from .output.gains import with_gains as with_gains
 from .prediction.pipeline import predict as predict
 from .prediction.request import PacingLead as PacingLead
 from .prediction.result import Prediction as Prediction

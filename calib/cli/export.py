@@ -22,9 +22,11 @@ def run(
     """Write a calibration as NIfTI, WFDB and openCARP files."""
     with output.command(threads):
         with output.working("Exporting"):
+            from calib.output.exports.differences import differences
             from calib.output.exports.folder import FORMATS, export_calibration
 
             chosen = [name.lower() for name in options.items(formats)] if formats else FORMATS
             files = [str(path) for path in export_calibration(folder, out, chosen)]
+            warnings = differences(folder, chosen)
         output.warn_of_status(folder)
-        output.emit({"files": files}, "\n".join(files), json)
+        output.emit({"files": files, "warnings": warnings}, "\n".join(files), json)

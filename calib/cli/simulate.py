@@ -25,6 +25,9 @@ def run(
     source: Annotated[
         Path | None, Option("--from", metavar="DIR", help="Replay a calibration's folder.")
     ] = None,
+    gained: Annotated[
+        bool, Option("--with-gains", help="With --from: give ecg.csv the fitted gains.")
+    ] = False,
     tissue: pacing.TissueChoice = DEFAULT_TISSUE,
     cell: pacing.CellChoice = DEFAULT_CELL,
     full_beat: Annotated[bool, Option("--full-beat", help="Go on through the T wave.")] = False,
@@ -48,6 +51,7 @@ def run(
     """
     with output.command(threads):
         from calib.output.folder import check_output, save_beat
+        from calib.output.gains import lacks_gains, read_gains, with_gains
         from calib.output.names import BEAT_FILES
 
         protocol = pacing.make_protocol(site, rate, duration, extra, uniform_apd)
@@ -59,16 +63,27 @@ def run(
             raise forward.InputError(
                 "Give one of: all of --c-myo, --c-lv and --c-rv; or --sweep; or --from."
             )
+        if gained and (source is None or out is None):
+            raise forward.InputError(
+                "--with-gains scales a replay's ecg.csv. Give --from and --out."
+            )
+        gains = None
         with output.working("Preparing the patient"):
             if source is not None:
                 if described.arguments:
                     raise forward.InputError("--from has its own patient. Leave those options out.")
                 patient, replayed = calib.read_calibrated(source)
                 output.warn_of_status(source)
-                conductions = [replayed]
+                conductions, gains = [replayed], read_gains(source)
             else:
                 conductions = _read_sweep(sweep) if sweep else [_conduction(given)]
                 patient = described.load()
+        if gained and not gains:
+            raise forward.InputError(
+                f"{source} has no fitted gains, as only a waveform fit has. Leave --with-gains out."
+            )
+        if gains and out is not None and not gained:
+            output.warn(f"{lacks_gains('ecg.csv', gains)} --with-gains does so.")
         folders = []
         if out is not None:
             folders = [out / str(row + 1) for row in range(len(conductions))] if sweep else [out]
@@ -108,8 +123,9 @@ def run(
                 record, summary, measured = _describe(patient, beat, first=row == 0)
                 if folders:
                     ecg = measured.beat if measured and not paced else beat.ecg
+                    ecg = with_gains(ecg, gains) if gained else ecg
                     save_beat(patient.heart, beat, ecg, folders[row])
-                output.emit(record, summary, json)
+                output.emit(record | {"gains": gains}, summary, json)
                 advance(0 if paced else 1)
 
 

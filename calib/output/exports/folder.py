@@ -9,6 +9,7 @@ from calib.output.exports.nifti import write_nifti
 from calib.output.exports.opencarp import region_tags, write_opencarp
 from calib.output.exports.wfdb_record import write_wfdb
 from calib.output.folder import read_calibrated, read_result, saved_folder
+from calib.output.gains import read_gains
 from calib.output.names import ACTIVATION, EXPORT, MAPS, SIMULATED_ECG
 from calib.output.vti import read_vti
 from forward.errors import InputError
@@ -49,7 +50,7 @@ def export_calibration(
             fields["regions"] = region_tags(heart)
             write_nifti(heart, {scratch / f"{key}.nii.gz": fields[key] for key in fields})
         if "wfdb" in formats:
-            write_wfdb(read_ecg(folder / SIMULATED_ECG), scratch)
+            write_wfdb(read_ecg(folder / SIMULATED_ECG), scratch, read_gains(folder))
         if "opencarp" in formats:
             write_opencarp(heart, conduction, stored["activation_ms"], read_result(folder), scratch)
         names = sorted(path.name for path in scratch.iterdir())

@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from calib.output.exports.opencarp_settings import parameter_text
+from calib.output.exports.opencarp_settings import SCALES, parameter_text
 from calib.output.json_text import to_json
 from forward.anatomy.heart import Domain, Heart
 from forward.cells.mitchell_schaeffer import plane_wave_speed
-from forward.tissue.conduction import ANISOTROPY, Conduction
+from forward.tissue.conduction import ANISOTROPY, Conduction, Site
+from forward.tissue.layers import tissue_shares
 from forward.tissue.pacing import stimulus_onsets
 
 SCAR_TAGS = 10
 """Added to the tag of a domain where it is slow scar."""
 
+_SITE_NUMBERS = "site_number.dat"
 _UM_PER_MM = 1000
 _AFTER_ACTIVATION_MS = 50
 
@@ -36,6 +38,7 @@ def write_opencarp(
 
     Each node's voxel becomes six tetrahedra. Positions are LPS, in µm. `activation_ms.dat` has
     each vertex's time from the nodes' (n,), and `cell_apd.dat` its APD90 if one was fitted.
+    `conductivity_scale.dat` and `site_number.dat` have a value for each element.
     `result` is what the calibration's `result.json` holds.
     """
     shape = np.array(heart.level_set.shape) + 1
@@ -52,13 +55,15 @@ def write_opencarp(
     fibres = heart.fibres @ heart.pose[:3, :3].T
     _table(folder / "heart.lon", 1, "%.5f %.5f %.5f", np.repeat(fibres, 6, axis=0))
 
-    sites = []
+    sites, numbers = [], _first_sites(heart, conduction.sites)
+    _table(folder / _SITE_NUMBERS, None, "%d", np.repeat(numbers, 6))
     for number, site in enumerate(conduction.sites, start=1):
-        vertices = np.unique(cells[np.isfinite(stimulus_onsets(heart, (site,)))])
+        vertices = np.unique(cells[numbers == number])
         name = f"site_{number}.vtx"
         _table(folder / name, f"{len(vertices)}\nintra", "%d", vertices[:, None])
         position = [_UM_PER_MM * mm for mm in site.position_mm]
         described = {
+            "vertices": len(vertices),
             "ventricle": site.ventricle,
             "in_muscle": site.in_muscle,
             "position_um": position,
@@ -66,6 +71,7 @@ def write_opencarp(
         }
         sites.append({"file": name, **described, "onset_ms": site.onset_ms})
     regions = [_region(heart, conduction, tags, tag) for tag in np.unique(tags).tolist()]
+    _table(folder / SCALES, None, "%.6g", np.repeat(_scales(heart, conduction, regions), 6))
     recovery, end_ms = None, np.nanmax(activation_ms) + _AFTER_ACTIVATION_MS
     np.savetxt(folder / "activation_ms.dat", _at_vertices(cells, activation_ms), "%.1f")
     if fitted := conduction.repolarisation:
@@ -76,6 +82,21 @@ def write_opencarp(
     targets |= {"status": result["status"], "to_voxels": _to_voxels(heart)}
     (folder / "targets.json").write_text(to_json(targets, indent=2) + "\n", encoding="utf-8")
     (folder / "heart.par").write_text(parameter_text(targets, end_ms), encoding="ascii")
+
+
+def _first_sites(heart: Heart, sites: tuple[Site, ...]) -> np.ndarray:
+    """(n,) the site that stimulates each node, counted from 1, or 0. Of several, the earliest."""
+    onsets = np.array([stimulus_onsets(heart, ()), *(stimulus_onsets(heart, (s,)) for s in sites)])
+    return onsets.argmin(axis=0)
+
+
+def _scales(heart: Heart, conduction: Conduction, regions: list[dict[str, Any]]) -> np.ndarray:
+    """(n,) each node's diffusivity over its region's. A voxel at a layer's edge is a mixture."""
+    own = np.array(conduction.diffusivities) @ tissue_shares(heart) * heart.diffusivity_scale
+    speeds = np.zeros(2 * SCAR_TAGS)
+    for region in regions:
+        speeds[region["tag"]] = region["velocity_along_m_s"]
+    return own * (plane_wave_speed(1) / speeds[region_tags(heart)]) ** 2
 
 
 def _at_vertices(cells: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -122,8 +143,8 @@ def _region(heart: Heart, conduction: Conduction, tags: np.ndarray, tag: int) ->
     }
 
 
-def _table(path: Path, header: int | str, row: str, values: np.ndarray) -> None:
+def _table(path: Path, header: int | str | None, row: str, values: np.ndarray) -> None:
     with path.open("w", encoding="ascii", newline="\n") as file:
-        file.write(f"{header}\n")
+        file.write("" if header is None else f"{header}\n")
         for block in np.array_split(values, len(values) // 2**16 + 1):
             file.write(f"{row}\n" * len(block) % tuple(block.ravel().tolist()))

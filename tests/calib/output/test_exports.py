@@ -16,9 +16,10 @@ from vtkmodules.vtkIOXML import vtkXMLImageDataReader
 import calib
 import forward
 from calib.output.exports.nifti import write_nifti
-from calib.output.exports.opencarp_settings import conductivity_s_m, parameter_text
+from calib.output.exports.opencarp_settings import conductivity_s_m
 from tests.helpers import label_maps
 from tests.helpers.commands import COARSE, records, run
+from tests.helpers.opencarp_files import read_settings
 
 
 def read_with_vtk(path):
@@ -158,28 +159,19 @@ def test_the_opencarp_mesh_carries_its_times_and_its_way_to_the_image(folder):
     assert np.median(np.abs(times[vertex] - image[tuple(voxels.T)])) < 3
 
 
-def test_the_parameter_file_has_niederers_conductivity_and_stimulates_each_site(folder):
+def test_the_parameter_file_has_niederers_conductivity(folder):
     # Their slab's front runs along the fibre at about 0.62 m/s, with 0.1334 S/m.
     assert conductivity_s_m(0.62) == pytest.approx(0.1334, rel=0.05)
     out = folder / "export"
-    lines = [line for line in (out / "heart.par").read_text().splitlines() if line[0] != "#"]
-    settings = dict(line.split(" = ") for line in lines)
+    settings = read_settings(out / "heart.par")
     targets = json.loads((out / "targets.json").read_text())
-    assert len(settings) == len(lines) and settings["num_gregions"] == "5"
+    assert settings["num_gregions"] == "5"
     for at, region in enumerate(targets["regions"]):
         assert int(settings[f"gregion[{at}].ID[0]"]) == region["tag"]
         for axis, way in zip("ltn", ("along", "across", "across"), strict=True):
             inner, outer = (float(settings[f"gregion[{at}].g_{side}{axis}"]) for side in "ie")
             wanted = conductivity_s_m(region[f"velocity_{way}_m_s"])
             assert inner * outer / (inner + outer) == pytest.approx(wanted, rel=1e-3)
-    points = np.loadtxt(out / "heart.pts", skiprows=1)
-    assert int(settings["num_stim"]) == len(targets["sites"])
-    for at, site in enumerate(targets["sites"]):
-        centre = [float(settings[f"stim[{at}].elec.p0[{axis}]"]) for axis in range(3)]
-        inside = KDTree(points).query_ball_point(centre, float(settings[f"stim[{at}].elec.radius"]))
-        assert np.isin(inside, np.loadtxt(out / site["file"], skiprows=2)).mean() > 0.5
-    whole_septum = {"onset_ms": 0, "radius_um": None, "file": "site_1.vtx"}
-    assert "vtx_file = site_1.vtx" in parameter_text(targets | {"sites": [whole_septum]}, 100)
 
 
 @pytest.mark.parametrize("words", [["export"], ["simulate", "--from"], ["resolution", "--from"]])
