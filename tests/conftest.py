@@ -4,13 +4,23 @@ import threading
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 import forward
 
 # Property tests draw the same few examples in every run, and none is timed.
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=25)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
+# Or it would also draw the constants of our modules, and so depend on which are imported so far.
+providers.is_local_module_file = lambda _: False
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -26,6 +36,14 @@ def ctrl_c():
     """A shell starts a background job deaf to Ctrl-C, and so would be every process of a test."""
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_progress_lines():
+    """A slow command logs its progress, which would add lines to what a test reads."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("calib.cli.output._SECONDS_BETWEEN_LINES", float("inf"))
+        yield
 
 
 @pytest.fixture(scope="session")

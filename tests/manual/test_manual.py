@@ -22,6 +22,7 @@ import forward
 from calib.cli.main import app
 from tests.experiments.small_sizes import SMALL
 from tests.helpers.coarse_grids import SPACING_MM, coarsen
+from tests.helpers.waiting import HANG_S
 from tests.manual.manual_blocks import PAGES, ROOT, TUTORIALS, anchors, blocks, prose
 from tests.manual.manual_files import write_files
 
@@ -106,15 +107,18 @@ def run_batch_job(script):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     stand_ins = 'srun() { "$@"; }; hostname() { echo 127.0.0.1; }\n'
+    script = re.sub(r"(?<=--death-timeout )\d+", str(HANG_S), script.replace("8786", str(port)))
+    # The command and the worker wait for the scheduler, however slowly that starts.
+    unhurried = {"DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT": f"{HANG_S}s"}
     Path("recipe.toml").write_text(f"hearts = 1\nsimulations = 5\nspacing_mm = {SPACING_MM}")
     Path("set.nc").rename("earlier.nc")
     with subprocess.Popen(
-        ["bash", "-c", stand_ins + script.replace("8786", str(port))],
-        env=os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"},
+        ["bash", "-c", stand_ins + script],
+        env=os.environ | unhurried | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"},
         start_new_session=True,
     ) as job:
         try:
-            assert job.wait(300) == 0
+            assert job.wait(HANG_S) == 0
         finally:
             os.killpg(job.pid, signal.SIGKILL)  # as SLURM does when the script ends
     assert calib.read_training_set("set.nc").qrs_ms.count() == 5

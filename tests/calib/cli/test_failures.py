@@ -5,7 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pytest
@@ -16,6 +15,7 @@ from calib.training import rows
 from tests.helpers.commands import BEAT, records, run
 from tests.helpers.limits import contents, disk_full_at
 from tests.helpers.places import STORED_FILES
+from tests.helpers.waiting import HANG_S, press_ctrl_c, unending_program
 
 PROGRAM = Path(sys.executable).with_name("ecgcalib")
 GRID = ("--spacing", 4)
@@ -31,6 +31,13 @@ WRITERS = {
     "evaluate": ("evaluate", SET),
     "uncertainty": ("uncertainty", SET, "--bins", 2),
 }
+
+# Prints a line as each chunk of a training set is safe on the disk.
+TELL_CHUNKS = """
+from calib.training.checkpoint import Checkpoint
+put = Checkpoint.put
+Checkpoint.put = lambda *given: put(*given) or print("kept", flush=True)
+"""
 
 
 def assert_one_error(result, words):
@@ -146,7 +153,7 @@ def test_ctrl_c_in_any_disguise_is_no_patients_failure(disguise, tmp_path, monke
     def struck(*arguments, **keywords):
         try:
             if keywords["qrs_ms"] == 95:
-                signal.raise_signal(signal.SIGINT)
+                press_ctrl_c()
         except KeyboardInterrupt:
             if disguise:
                 raise disguise from None
@@ -165,19 +172,19 @@ def test_ctrl_c_in_any_disguise_is_no_patients_failure(disguise, tmp_path, monke
 def test_a_real_signal_stops_a_run_that_then_resumes(workers, stop, tmp_path):
     """The run is mostly in its kernels, and a terminal signals the workers too."""
     (tmp_path / "recipe.toml").write_text("hearts = 1\nsimulations = 160\nspacing_mm = 3")
-    command = [PROGRAM, "generate", "recipe.toml", "--out", "set.nc", "--workers", str(workers)]
-    partial = tmp_path / "set.nc.partial"
+    command = ["generate", "recipe.toml", "--out", "set.nc", "--workers", str(workers)]
+    program = unending_program("calib.training.generation.write_with_signals", 1, TELL_CHUNKS)
     options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True}
     # A batch system's job cannot be reached by Ctrl-C, and must still end on SIGTERM.
     deaf = ["sh", "-c", 'trap "" INT; exec "$@"', "sh"] * (stop == "SIGTERM")
-    with subprocess.Popen([*deaf, *command], start_new_session=True, **options) as process:
-        while process.poll() is None and not (partial.exists() and partial.stat().st_size > 17_000):
-            time.sleep(0.01)
-        time.sleep(0.1)
+    with subprocess.Popen(
+        [*deaf, *program, *command], stdout=subprocess.PIPE, start_new_session=True, **options
+    ) as process:
+        assert process.stdout.readline() == "kept\n"
         os.killpg(process.pid, getattr(signal, stop))
-        said = process.communicate(timeout=120)[1]
+        said = process.communicate(timeout=HANG_S)[1]
     assert process.returncode == 130 and "Traceback" not in said and "resumes" in said
-    assert "Resuming with" in subprocess.run(command, check=True, **options).stderr
+    assert "Resuming with" in subprocess.run([PROGRAM, *command], check=True, **options).stderr
     assert calib.read_training_set(tmp_path / "set.nc").qrs_ms.count() == 160
 
 

@@ -5,7 +5,6 @@ import json
 import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -19,6 +18,7 @@ import calib
 import forward
 from calib.cli.main import app
 from calib.cohort.table import CohortRow, read_cohort
+from tests.helpers.waiting import unending_program, wait_until
 
 QUICK = ["--spacing", "3", "--method", "regression"]
 HOSTILE = ["=1+1", "../up", "<script>x</script>", "results.csv"]
@@ -96,9 +96,9 @@ def test_a_killed_run_on_two_workers_resumes_to_the_same_table(tmp_path):
     table, out = tmp_path / "cohort.csv", tmp_path / "out"
     table.write_text("id,qrs,axis\n" + "".join(f"p{n},{90 + 5 * n},40\n" for n in range(5)))
     command = [Path(sys.executable).with_name("ecgcalib"), "cohort", table, "--out", out, *QUICK]
-    with subprocess.Popen([*command, "--workers", "1"]) as process:
-        while process.poll() is None and not (out / "p1" / "result.json").exists():
-            time.sleep(0.02)
+    program = unending_program("calib.cohort.one_patient.calibrate", call=5)
+    with subprocess.Popen([*program, *command[1:], "--workers", "1"]) as process:
+        wait_until(lambda: process.poll() is not None or (out / "p1" / "result.json").exists())
         process.kill()
     assert not (out / "results.csv").exists()
     assert "not finished" in (out / "index.html").read_text(encoding="utf-8")

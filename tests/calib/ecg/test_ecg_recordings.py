@@ -86,7 +86,10 @@ def test_philips_compression_against_its_reference_reader(data, name):
     np.testing.assert_allclose(read_ecg(path)[:, :5000], np.array(expected)[:, :5000], atol=0.011)
 
 
-@settings(max_examples=8, suppress_health_check=[HealthCheck.function_scoped_fixture])
+@settings(
+    max_examples=8,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
 @given(offset=st.integers(0, 19) | st.integers(20, 2000))
 def test_damage_to_philips_compression_never_crashes(data, tmp_path, offset):
     text = (data / "ecg/formats/philips/repbeats_example.xml").read_text("utf-8")

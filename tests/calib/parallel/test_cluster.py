@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import uuid
+from contextlib import ExitStack
 from functools import partial
 
 import dask
@@ -19,6 +20,7 @@ from calib.parallel import cluster, devices, runner
 from calib.parallel.runner import run_tasks
 from calib.parallel.tasks import Task
 from forward import InputError
+from tests.helpers.waiting import HANG_S
 
 RECIPE = """
 preset = "paper"
@@ -47,8 +49,7 @@ calib.generate(calib.read_recipe(recipe), out, scheduler=address, progress=progr
 @pytest.fixture(scope="module")
 def client():
     """The product's own local cluster. A killed worker is restarted by its nanny."""
-    # Its peers would otherwise wait 30 s for it.
-    with dask.config.set({"distributed.comm.timeouts.connect": "5s"}), cluster.local(2, []) as own:
+    with cluster.local(2, []) as own:
         yield own
 
 
@@ -67,7 +68,7 @@ def test_killing_a_worker_and_the_client_changes_no_row(client, tmp_path):
     calib.generate(recipe, tmp_path / "undisturbed.nc", workers=1)
 
     arguments = [sys.executable, "-c", DOOMED_CLIENT, path, out, address, str(worker)]
-    assert subprocess.run(arguments, timeout=600).returncode == -signal.SIGKILL
+    assert subprocess.run(arguments, timeout=HANG_S).returncode == -signal.SIGKILL
     assert not out.exists() and not psutil.pid_exists(worker)
     counts, notes = [], []
     calib.generate(recipe, out, scheduler=address, progress=counts.append, notify=notes.append)
@@ -119,11 +120,20 @@ def test_a_task_that_kills_its_workers_fails_alone(client):
     assert {key: each.value for key, each in outcomes.items()} == {n: n for n in range(6)}
 
 
-def test_a_scheduler_that_goes_away_is_one_clear_error():
-    with cluster.local(0, []) as empty, dask.config.set({"distributed.comm.timeouts.connect": 1}):
+def test_a_scheduler_that_goes_away_is_one_clear_error(monkeypatch):
+    clients, connect = [], cluster.remote
+    monkeypatch.setattr(cluster, "remote", lambda to: clients.append(connect(to)) or clients[-1])
+    with cluster.local(0, []) as empty, ExitStack() as stack:
+
+        def shut_down(_):
+            # From here on no connection can be made, however long it is given.
+            clients[0]._timeout = 1
+            stack.enter_context(dask.config.set({"distributed.comm.timeouts.connect": 1}))
+            empty.shutdown()
+
         address = empty.scheduler.address
         with pytest.raises(InputError, match="was lost"):
-            list(run_tasks([Task(0, int)], scheduler=address, notify=lambda _: empty.shutdown()))
+            list(run_tasks([Task(0, int)], scheduler=address, notify=shut_down))
         with pytest.raises(InputError, match="No Dask scheduler answers"):
             list(run_tasks([], scheduler=address))
 
@@ -141,7 +151,7 @@ def test_the_cores_prepare_while_one_gpu_simulates(monkeypatch):
     monkeypatch.setattr(runner, "visible_gpus", lambda: ["0"])
     monkeypatch.setattr(runner, "thread_count", lambda: 2)
     prepared = threading.Event()
-    tasks = [Task("busy", lambda _: prepared.wait(30), int), Task("next", str, prepared.set)]
+    tasks = [Task("busy", lambda _: prepared.wait(HANG_S), int), Task("next", str, prepared.set)]
     assert {key: each.value for key, each in run_tasks(tasks)} == {"busy": True, "next": "None"}
 
 

@@ -17,6 +17,8 @@ real = numba.njit
 def closed(**options):
     return lambda function: real(**options)(function).__call__
 numba.njit = closed
+import forward.support.compiling
+numba.njit = real
 """
 
 

@@ -2,13 +2,13 @@
 
 import signal
 import threading
-import time
 
 import numpy as np
 import pytest
 from numba import njit
 
 from forward.support.interrupts import interruptible, uninterrupted
+from tests.helpers.waiting import wait_for_ctrl_c, wait_until
 
 
 @njit(nogil=True)
@@ -25,15 +25,14 @@ def test_ctrl_c_in_a_kernel_is_a_keyboard_interrupt():
     spin(np.ones(2))
 
     def press():
-        while not flags[0]:
-            time.sleep(0.001)
+        wait_until(lambda: flags[0])
         signal.raise_signal(signal.SIGINT)
         flags[1] = 1
 
     threading.Thread(target=press).start()
     with pytest.raises(KeyboardInterrupt), interruptible():
         spin(flags)
-        time.sleep(5)
+        wait_for_ctrl_c()
     assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
 
 
@@ -42,12 +41,10 @@ def test_ctrl_c_in_a_finaliser_is_neither_lost_nor_printed(capfd):
         def __del__(self):
             signal.raise_signal(signal.SIGINT)
 
-    waited = 0
     with pytest.raises(KeyboardInterrupt), interruptible():
         Struck()
-        while (waited := waited + 1) < 3000:
-            time.sleep(0.01)
-    assert waited < 3000 and not capfd.readouterr().err
+        wait_for_ctrl_c()
+    assert not capfd.readouterr().err
 
 
 def test_an_uninterrupted_step_ends_before_ctrl_c_arrives():
