@@ -1,4 +1,4 @@
-"""The posterior against activation that it never saw: ECGSIM's, and the second model's.
+"""The posterior against known activation: ECGSIM's, and the second model's.
 
 Beside it stand the prior's mean map, which is told the true pattern, and the fit of another
 checkout such as version 0.1.0. It reaches below the public API to skip the lattice beat, which
