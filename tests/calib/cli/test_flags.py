@@ -73,7 +73,7 @@ def test_repeated_formats_add_up(tmp_path):
     formats = ("--format", "wfdb", "--format", "nifti")
     (record,) = records("export", STORED_FILES / "calibration-1", *formats, "--out", tmp_path)
     assert {Path(name).suffix for name in record["files"]} == {".hea", ".dat", ".gz"}
-    assert not record["warnings"]
+    assert ["fitted gains" in warning for warning in record["warnings"]] == [True]
 
 
 @pytest.mark.parametrize(
