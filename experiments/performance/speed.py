@@ -141,7 +141,10 @@ def main():
     }
     first = first_run_cost(options.heart)
     command_cost(("--full-beat",), options.heart)
-    rounds = [one_round(options, patient, beat, settings) for _ in range(options.rounds)]
+    rounds = []
+    for number in range(1, options.rounds + 1):
+        rounds.append(one_round(options, patient, beat, settings))
+        print(f"Round {number}: {rounds[-1]}", file=sys.stderr, flush=True)
 
     print("| Measure | Median | Range |\n|---|---|---|")
     for name in rounds[0]:
