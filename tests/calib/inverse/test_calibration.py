@@ -11,6 +11,7 @@ import calib
 import forward
 from calib.inverse.regression.model import shipped_model
 from calib.inverse.verdict import lead_correlation
+from calib.output.vti import read_vti
 from forward import Conduction, InputError
 from forward.presets import PRESETS
 from tests.helpers.places import STORED_FILES
@@ -123,8 +124,12 @@ def test_a_folder_of_format_1_replays_and_exports(tmp_path):
     stored = json.loads((folder / "result.json").read_text("utf-8"))
     patient, conduction = calib.read_calibrated(folder)
     assert [site.onset_ms for site in conduction.sites] == [s["onset_ms"] for s in stored["sites"]]
-    replayed = calib.measure(forward.simulate(patient, conduction).ecg)
-    assert replayed.qrs_ms == pytest.approx(stored["simulated"]["qrs_ms"], abs=0.5)
+    beat = forward.simulate(patient, conduction)
+    times = read_vti(patient.heart, folder / "activation.vti")["activation_ms"]
+    np.testing.assert_allclose(beat.activation_ms, times, atol=0.05)
+    replayed = calib.measure(beat.ecg)
+    # The beat is the same, and 0.1.0 found its limits by another rule.
+    assert replayed.qrs_ms == pytest.approx(stored["simulated"]["qrs_ms"], abs=3)
     assert replayed.axis_deg == pytest.approx(stored["simulated"]["axis_deg"], abs=0.5)
     written = calib.export_calibration(folder, tmp_path)
     assert {".pts", ".hea", ".gz"} <= {path.suffix for path in written}
