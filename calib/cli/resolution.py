@@ -80,6 +80,11 @@ def run(
         names = (
             options.items(electrode) if electrode else list(places or (EXTRA if rank else STANDARD))
         )
+        used = {part.strip().casefold() for name in names for part in (name, *name.split("-"))}
+        if unused := [name for name in places if name.casefold() not in used]:
+            output.warn_of_unused(
+                f"on {', '.join(unused)}, which --electrode does not name", "--at"
+            )
         if duration is None and rate is None and not extra:
             duration = ONE_QRS.duration_s
         protocol = pacing.make_protocol(site, rate, duration, extra, uniform_apd)

@@ -22,10 +22,12 @@ def resting_level(beat: np.ndarray, onset_ms: float) -> np.ndarray:
     return (beat @ weights / weights.sum())[:, None]
 
 
-def has_complex(beat: np.ndarray) -> bool:
-    """Whether the peak spatial velocity is far above that of the quietest stretch."""
+def has_complex(beat: np.ndarray, within: slice = slice(None)) -> bool:
+    """Whether the peak spatial velocity `within` is far above that of the quietest stretch."""
     velocity = spatial_velocity(beat, 4)
-    return bool(velocity.max() > LEAST_PROMINENCE * running_level(velocity, 51).min())
+    return bool(
+        velocity[within].max(initial=0) > LEAST_PROMINENCE * running_level(velocity, 51).min()
+    )
 
 
 def require_complex(beat: np.ndarray) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from calib.ecg.channels.limb_leads import frontal_axis
 from calib.ecg.filters import root_mean_square, sample_at, smooth, spatial_velocity
 from calib.ecg.waves.delineation import clinical_limits
-from calib.ecg.waves.levels import PEAK_MS, quietened, require_complex, resting_level
+from calib.ecg.waves.levels import PEAK_MS, has_complex, quietened, require_complex, resting_level
 from calib.ecg.waves.paper_limits import paper_limits
 from calib.ecg.waves.path_limits import path_limits
-from calib.ecg.waves.simulated import FULL_BEAT_MS, lone_complex, without_t_wave
+from calib.ecg.waves.simulated import FULL_BEAT_MS, across_lull, lone_complex, without_t_wave
 from forward.errors import InputError
 
 # Twice the widest that patients have, to leave room for slow simulations.
@@ -58,14 +58,17 @@ def _limits(beat: np.ndarray, clinical: bool, simulated: bool) -> tuple[float, f
     require_complex(quiet)
     if lone is not None:
         onset, offset = map(float, path_limits(np.diff(lone), sinking=True))
+    elif clinical:
+        onset, offset = across_lull(quiet, *clinical_limits(quiet))
     else:
-        onset, offset = clinical_limits(quiet) if clinical else paper_limits(beat[:6])
+        onset, offset = paper_limits(beat[:6])
     if clinical and not _is_whole(quiet, onset, offset):
         raise InputError(
             "no QRS complex begins and ends inside the record, so the beat is cropped too tightly "
             f"or the sampling rate is wrong. {UNCROPPED}"
         )
-    if offset - onset > WIDEST_QRS_MS or _is_wander(quiet):
+    stands_out = not clinical or has_complex(quiet, slice(int(onset), int(offset) + 1))
+    if offset - onset > WIDEST_QRS_MS or _is_wander(quiet) or not stands_out:
         raise InputError(
             f"no QRS complex of at most {WIDEST_QRS_MS} ms stands out. "
             "Give a recording with at least one clear beat, and check the sampling rate."

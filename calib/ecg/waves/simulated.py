@@ -28,6 +28,8 @@ BRIEF = 0.1
 NOISY = 3e-4
 # Rounding makes a simulation as rough, but it has no PR segment of this length after its rest.
 LEAST_PR_MS = 20
+# A simulation has less rest than this on each side, and a T wave bends by less than this share.
+LONE_WITHIN_MS, SHARP = 60, 0.35
 
 
 def is_noise_free(beat: np.ndarray) -> bool:
@@ -48,6 +50,26 @@ def lone_complex(beat: np.ndarray) -> np.ndarray | None:
     highest = np.maximum.accumulate(rising)
     atrial = (highest > P_WAVE[0]) & (highest < P_WAVE[1]) & (rising < highest / 5)
     return None if atrial.any() else without_t_wave(beat)
+
+
+def across_lull(beat: np.ndarray, onset_ms: float, offset_ms: float) -> tuple[float, float]:
+    """These limits or, if a second sharp wave fills the rest of a short record, those of both.
+
+    A slow heart's complex may pause, and with noise added its second part passes for a T wave.
+    """
+    length = beat.shape[1]
+    if length >= FULL_BEAT_MS or min(onset_ms, length - offset_ms) > LONE_WITHIN_MS:
+        return onset_ms, offset_ms
+    is_first = onset_ms < length - offset_ms
+    first, last = (int(offset_ms) + 10, length) if is_first else (0, int(onset_ms) - 10)
+    bend = root_mean_square(smooth(beat, PEAK_MS, order=2))
+    if last - first < LONE_WITHIN_MS or bend[first + 20 : last - 20].max() < SHARP * bend.max():
+        return onset_ms, offset_ms
+    other = first + np.array(clinical_limits(beat[:, first:last]))
+    onset, offset = min(onset_ms, other[0]), max(offset_ms, other[1])
+    margins = onset, length - offset
+    fills = min(margins) > LEAST_PR_MS and max(margins) < LONE_WITHIN_MS
+    return (onset, offset) if fills else (onset_ms, offset_ms)
 
 
 def inside_filling(beat: np.ndarray) -> slice | None:

@@ -69,5 +69,5 @@ def parameter_text(targets: dict[str, Any], end_ms: float) -> str:
         }
         settings |= {f"stim[{at}].{name}": value for name, value in own.items()}
     kinds = ", ".join(dict.fromkeys(each["kind"] for each in targets["doubts"])) or "none"
-    status = f"# The fit's status is {targets['status']}. Doubts, which targets.json explains: {kinds}.\n"
+    status = f"# The fit's status is {targets['status']}. Its doubts: {kinds}.\n"
     return _HEADER + status + "".join(f"{name} = {value}\n" for name, value in settings.items())

@@ -105,7 +105,7 @@ def _groups(
         mean, limits = np.median(beats, axis=0), np.array([-0.5, 0.5]) * float(label["qrs_ms"])
         usual = label is labels[0]
         # With more weight on so few durations, the network learns them by heart.
-        known = usual * {"chapman": 0.4, "formats": 1.0, "ludb": 0.15}.get(folder, 0.0)
+        known = usual * {"chapman": 0.4, "formats": 1.0, "ludb": 0.5}.get(folder, 0.0)
         trust = 1.0 if usual else 0.4, known
         reference, record = reference_ms if usual else np.nan, f"{folder}/{label['record']}"
         groups.append(Beat(mean, beats - mean, limits, reference, trust, cycle, record))

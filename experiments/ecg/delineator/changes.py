@@ -29,7 +29,7 @@ def varied(beat: Beat, random: Random) -> Beat:
         gain = 1 + random.lognormal(0, 0.4, 2) @ away - sum(away)
         mean = np.cumsum(np.diff(mean, prepend=mean[:, :1]) * gain, axis=1)
     if random.random() < _Q_SHARES[bool(beat.record)]:
-        early, depth = random.uniform(9, 24), 0.038 * 2.5 ** (random.random() ** 1.5)
+        early, depth = random.uniform(9, 28), 0.036 * 2.5 ** (random.random() ** 1.5)
         wave = np.interp(TIME_MS - onset, [-early, 0, random.uniform(8, 24)], [0, depth, 0])
         leads = _Q_LEADS[random.integers(len(_Q_LEADS))]
         mean[leads] -= np.outer(random.uniform(0.8, 1.1, len(leads)), wave)

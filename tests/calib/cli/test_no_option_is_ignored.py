@@ -1,5 +1,6 @@
 """In each way of using a command, each option changes what it gives, or a message names it."""
 
+import json
 import shutil
 
 import numpy as np
@@ -38,11 +39,11 @@ WAYS = {
     "resolution ranked": ("resolution", "--rank", "--electrode", "V7"),
     "train": ("train", STORED_FILES / "set-1.nc", "--out", "model.nc"),
     "evaluate": ("evaluate", STORED_FILES / "set-1.nc"),
-    "uncertainty": ("uncertainty", STORED_FILES / "set-1.nc"),
+    "uncertainty": ("uncertainty", STORED_FILES / "set-1.nc", "--bins", 2),
 }
 VALUES = {
     **dict.fromkeys(["--full-beat", "--scan", "--uniform-apd", "--segments", "--rank"], ()),
-    **dict.fromkeys(["--no-normalise", "--mirrored"], ()),
+    **dict.fromkeys(["--no-normalise", "--mirrored", "--with-gains"], ()),
     **dict.fromkeys(["--c-myo", "--c-lv", "--c-rv"], (1234,)),
     "--ecg": ("strip.csv",),
     "--qrs": (120,),
@@ -75,7 +76,7 @@ VALUES = {
     "--regressor": ("mars",),
     "--degree": (2,),
     "--epochs": (1,),
-    "--bins": (3,),
+    "--bins": (1,),
     "--heart": ("none.nii",),
     "--labels": ("myo=2",),
     "--voxel-size": (2,),
@@ -98,13 +99,8 @@ def flags_of(way):
     flags = {flag.replace("no-mirrored", "mirrored") for flag in flags if flag.startswith("--")}
     # The grids are coarsened here, so other tests answer for the spacing.
     skipped = {"--spacing"} if way in ("simulate", "measure") else OF_PATIENT
-    return sorted(
-        flags
-        - NEUTRAL
-        - skipped
-        - ({"--from"} & set(WAYS[way]))
-        - {"--ecg", "--activation-times"}.intersection(WAYS[way])
-    )
+    chosen = {"--from", "--ecg", "--activation-times", "--segments", "--rank"} & set(WAYS[way])
+    return sorted(flags - NEUTRAL - skipped - chosen)
 
 
 @pytest.fixture(scope="module")
@@ -128,7 +124,7 @@ def outcome(words, inputs, scratch, monkeypatch):
     """What a run prints, with the sizes of the files that it leaves; and its messages."""
     monkeypatch.chdir(shutil.copytree(inputs, scratch))
     done = run(*words, "--json")
-    lines = [line.partition('"warnings"')[0] for line in done.stdout.splitlines()]
+    lines = [json.loads(x) | {"warnings": 0, "doubts": 0} for x in done.stdout.splitlines()]
     sizes = {
         x.relative_to(scratch): x.stat().st_size for x in scratch.rglob("*") if x.suffix == ".nc"
     }

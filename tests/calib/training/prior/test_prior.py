@@ -39,10 +39,10 @@ def draw(simulator, pattern, count=40, **solver):
 def test_a_pattern_has_the_textbooks_delay_duration_and_v1(
     simulator, pattern, delay_ms, qrs_ms, v1_sign
 ):
-    beats = draw(simulator, pattern)
+    beats = draw(simulator, pattern, count := 200)
     assert delay_ms[0] < np.median(simulator.indices(beats.times_ms)[:, 0]) < delay_ms[1]
-    fronts, leads = simulator.wavefronts(beats.times_ms), np.ones((40, 8), bool)
-    complexes, _ = recorded(fronts, np.ones((40, 2)), leads, Prior(), np.random.default_rng(0))
+    fronts, leads = simulator.wavefronts(beats.times_ms), np.ones((count, 8), bool)
+    complexes, _ = recorded(fronts, np.ones((count, 2)), leads, Prior(), np.random.default_rng(0))
     onset, offset = complexes.limits_ms.T[..., None]
     assert qrs_ms[0] < np.median(offset - onset) < qrs_ms[1]
     second_half = ((onset + offset) / 2 < TIME_MS) & (offset > TIME_MS)
