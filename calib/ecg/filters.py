@@ -138,10 +138,10 @@ def remove_spikes(signals: np.ndarray, sharp_only: bool = False) -> tuple[np.nda
         last, length = after[:, [closest]], min(span.stop + closest, len(mask)) - span.start
         # A line that left the baseline any sooner would count the artefact into the complex.
         level = SPIKE_BEFORE_MS + 2 + closest + max(span.stop - span.start - 24, 0)
-        # But across what is only noise, a corner would pass for the start of a small wave.
-        noise = signals[:, max(span.start - RECOVERY_MS, 0) : span.start].std(axis=1)
-        if np.linalg.norm(last - first) < 3 * np.linalg.norm(noise):
-            level = 0
+        # Where both ends are at rest, a line between their noise would pass for a small wave.
+        before = signals[:, max(span.start - RECOVERY_MS, 0) : span.start]
+        if np.linalg.norm(last - first) < 3 * np.linalg.norm(before.std(axis=1)):
+            first = last = before[:, -5:].mean(axis=1, keepdims=True)
         rise = (np.arange(length) - level).clip(0)
         bridged[:, span.start : span.start + length] = first + (last - first) * rise / (
             rise[-1] + 1
