@@ -42,6 +42,7 @@ def run(
     with output.command(threads, out=out), output.without_collection():
         leads = list(map(_parse_lead, lead or ()))
         with output.working("Predicting"):
+            from calib.output.gains import lacks_gains
             from calib.output.names import PREDICTION_FILES
             from calib.output.prediction_summary import prediction_text
             from calib.output.saving import check_output
@@ -54,6 +55,8 @@ def run(
             if out is not None:
                 result.save(out)
         page = "" if out is None else f"\nReport: {out / 'report.html'}"
+        if out is not None and (gains := result.baseline.gains):
+            output.warn(lacks_gains("ecg.csv", gains))
         output.emit(result.to_dict(), prediction_text(result) + page, json)
         if json:
             # Not by `emit`, which would print the same warnings again for each segment.

@@ -31,8 +31,11 @@ def test_a_method_reproduces_what_it_takes_and_refuses_the_rest(coarse_patient, 
     result = calib.calibrate(heart=coarse_patient, method=name, **evidence[takes[-1]])
     assert (result.method, result.status) == (name, "ok")
     assert result.simulated.qrs_ms == pytest.approx(calib.measure(truth.ecg).qrs_ms, abs=5)
+    # The ends of a posterior's intervals are drawn, and move by this much with the seed.
+    chance = 1 if result.samples is None else 1.05
     for estimate, true in zip(result.diffusivity_mm2_s.values(), TRUTH.diffusivities, strict=True):
-        assert 100 <= estimate.low < true < estimate.high <= 8000
+        assert 100 <= estimate.low < estimate.high <= 8000
+        assert estimate.low / chance < true < estimate.high * chance
     again = forward.simulate(result.patient, result.conduction)
     np.testing.assert_array_equal(again.ecg, result.simulation.ecg)
     assert json.loads(to_json(result.to_dict()))["simulations"] >= 4

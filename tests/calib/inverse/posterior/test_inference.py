@@ -79,12 +79,20 @@ def test_missing_leads_widen_the_answer(coarse_patient, measured, found):
     assert limbs.findings.origin.radius_mm > found["focal"].findings.origin.radius_mm
 
 
-def test_known_scar_is_late(coarse_patient, measured, found):
+def test_known_scar_is_late(coarse_patient):
     scarred = np.isin(aha_segments(coarse_patient.heart), (5, 6, 11, 12))
     patient = forward.make_patient(with_scar(coarse_patient.heart, scarred, 0.1, []))
-    later = infer(patient, measured["sinus"]).findings.activation_mean_ms
-    delays = later - found["sinus"].findings.activation_mean_ms
-    assert delays[scarred].mean() > delays[~scarred].mean() + 10
+    beat = forward.simulate(patient, forward.Conduction(700, 2500, 2500), tissue="eikonal")
+    known, unknown = (
+        infer(each, calib.measure(beat.ecg), pattern="normal").findings.activation_mean_ms
+        for each in (patient, coarse_patient)
+    )
+    true, with_it, without = (
+        times[scarred].mean() - times[~scarred].mean()
+        for times in (beat.activation_ms, known, unknown)
+    )
+    assert with_it > without + 10
+    assert abs(with_it - true) < abs(without - true)
 
 
 def test_a_negated_ecg_is_implausible(coarse_patient, measured, found):
