@@ -24,7 +24,7 @@ from forward.torso.leads import FROM_INDEPENDENT, make_ecg
 HEARTS, BEATS = 4, 25
 # A plateau sinks, as in the tissue models.
 DROOP_PER_MS = 1e-4
-BEAT_MS = np.arange(-300, 600, STEP_MS)
+BEAT_MS = np.arange(-300.0, 600)
 P_WAVE_MV, NOISE_MV = np.array([0.07, 0.1, 0.02, 0.03, 0.04, 0.05, 0.05, 0.05]), 0.01
 
 
@@ -39,9 +39,8 @@ def durations(simulator: Simulator, pattern: str, count: int, seed: int = 0) -> 
             continue
         slopes = slopes[:, 0].T
         onset, offset = true_limits(slopes[None])[0]
-        rises = slopes.cumsum(axis=1) - slopes / 2
-        beat = np.array([np.interp(BEAT_MS, TIME_MS, lead) for lead in rises])
-        beat -= DROOP_PER_MS * STEP_MS * beat.cumsum(axis=1)
+        beat = np.array([np.interp(BEAT_MS, TIME_MS + STEP_MS / 2, x) for x in slopes.cumsum(1)])
+        beat -= DROOP_PER_MS * beat.cumsum(axis=1)
         beat *= 1.5 / np.ptp(beat, axis=1).mean()
         alone = make_ecg(FROM_INDEPENDENT @ beat, BEAT_MS).sel(time=slice(-50, times.max() + 50))
         recorded = make_ecg(FROM_INDEPENDENT @ as_recorded(beat, offset, random), BEAT_MS)
@@ -56,7 +55,7 @@ def as_recorded(beat: np.ndarray, offset_ms: float, random: np.random.Generator)
     for heights, start, span in ((P_WAVE_MV, -170, 100), (0.6 * opposed, offset_ms + 40, 220)):
         beat = beat + np.outer(heights, np.sin(np.pi * ramp(BEAT_MS, start, start + span)) ** 2)
     noisy = beat + random.normal(0, NOISE_MV, beat.shape)
-    return signal.sosfiltfilt(signal.butter(4, 40, fs=1e3 / STEP_MS, output="sos"), noisy)
+    return signal.sosfiltfilt(signal.butter(4, 40, fs=1e3, output="sos"), noisy)
 
 
 def main() -> None:

@@ -49,7 +49,8 @@ def lone_complex(beat: np.ndarray) -> np.ndarray | None:
     rising = height[: np.argmax(height) + 1] / height.max()
     highest = np.maximum.accumulate(rising)
     atrial = (highest > P_WAVE[0]) & (highest < P_WAVE[1]) & (rising < highest / 5)
-    return None if atrial.any() else without_t_wave(beat)
+    # A complex may pass through zero too, but it does not stay there.
+    return None if atrial.sum() > LEAST_PR_MS / 2 else without_t_wave(beat)
 
 
 def across_lull(beat: np.ndarray, onset_ms: float, offset_ms: float) -> tuple[float, float]:
@@ -84,7 +85,10 @@ def inside_filling(beat: np.ndarray) -> slice | None:
     if roughness < NOISY * root_mean_square(recorded - recorded[:, :1]).max():
         return None
     quiet = quietened(recorded)
-    return inside if has_complex(quiet) and clinical_limits(quiet)[0] > LEAST_PR_MS else None
+    if not has_complex(quiet):
+        return None
+    onset, offset = clinical_limits(quiet)
+    return inside if onset > LEAST_PR_MS and quiet.shape[1] - offset > LONE_WITHIN_MS else None
 
 
 def is_padded_recording(beat: np.ndarray) -> bool:

@@ -66,7 +66,7 @@ def test_it_holds_on_a_finer_mesh_with_uneven_scar_and_any_sites(kind, tmp_path,
     conduction = forward.Conduction(400, 3000, 2000, sites)
     ours = forward.simulate(patient, conduction, backend="cpu").activation_ms
     (model := tmp_path / "model").mkdir()
-    write_opencarp(heart, conduction, ours, {"status": "ok"}, model)
+    write_opencarp(heart, conduction, ours, {"status": "ok", "doubts": []}, model)
 
     wanted, settings = stimulus_onsets(heart, sites), read_settings(model / "heart.par")
     vertices = heart.from_patient(np.loadtxt(model / "heart.pts", skiprows=1) / 1000)

@@ -103,3 +103,11 @@ def test_a_pacing_spike_is_no_part_of_a_short_beat(early_ms, noise_mv):
     assert not plain.paced
     assert (found.qrs_ms, found.axis_deg) == pytest.approx((plain.qrs_ms, -70), abs=2)
     assert np.abs(found.beat.sel(time=slice(None, 5))).max() < 0.15
+
+
+def test_a_simulated_focus_keeps_its_slow_start_when_it_is_rounded(coarse_patient):
+    heart, random = coarse_patient.heart, np.random.default_rng(0)
+    for place in heart.to_patient(random.choice(heart.points, 30)):
+        focus = forward.Site("lv", tuple(place), in_muscle=True)
+        ecg = forward.simulate(coarse_patient, forward.Conduction(300, 900, 900, [focus])).ecg
+        assert measure(ecg.round(3)).qrs_ms == pytest.approx(measure(ecg).qrs_ms, abs=4)

@@ -87,12 +87,9 @@ def test_known_scar_is_late(coarse_patient):
         infer(each, calib.measure(beat.ecg), pattern="normal").findings.activation_mean_ms
         for each in (patient, coarse_patient)
     )
-    true, with_it, without = (
-        times[scarred].mean() - times[~scarred].mean()
-        for times in (beat.activation_ms, known, unknown)
-    )
-    assert with_it > without + 10
-    assert abs(with_it - true) < abs(without - true)
+    delays = known - unknown
+    assert delays[scarred].mean() > delays[~scarred].mean() + 10
+    assert np.std(known - beat.activation_ms) < np.std(unknown - beat.activation_ms)
 
 
 def test_a_negated_ecg_is_implausible(coarse_patient, measured, found):
