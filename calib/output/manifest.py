@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from calib.output.names import MANIFEST
+from calib.output.names import INPUTS, MANIFEST
 from forward.errors import InputError
 
 VERSION = 1
@@ -14,8 +14,10 @@ VERSION = 1
 
 def write_manifest(scratch: Path, inputs: str | None = None) -> None:
     """List every file in `scratch`. `inputs` is a digest by which a rerun knows its own work."""
+    if inputs:
+        (scratch / INPUTS).write_text(inputs)
     files = {path.name: _digest(path) for path in sorted(scratch.iterdir())}
-    manifest = {"format_version": VERSION, "inputs": inputs, "files": files}
+    manifest = {"format_version": VERSION, "files": files}
     (scratch / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
 
 
@@ -26,7 +28,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     try:
         manifest = json.loads(path.read_bytes())
         if manifest["format_version"] <= VERSION:
-            return {"inputs": manifest["inputs"], "files": dict(manifest["files"])}
+            return {"files": dict(manifest["files"])}
     except (OSError, ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged. Restore the folder, or make it again.") from None
     raise InputError(f"{path} was written by a newer ecgcalib. Upgrade to open it.")
@@ -45,15 +47,24 @@ def check_listed(folder: Path, manifest: dict[str, Any], names: Iterable[str]) -
             )
 
 
+def lists_all(folder: Path, names: Iterable[str]) -> bool:
+    """Whether `folder` has a manifest of ours with each of `names`, whatever became of them."""
+    try:
+        manifest = read_manifest(folder)
+    except InputError:
+        return False
+    return manifest is not None and set(names) <= {*manifest["files"], MANIFEST}
+
+
 def is_made_from(folder: Path, inputs: str) -> bool:
     """Whether `folder` is whole, and was made from the inputs of this digest."""
     try:
-        if (manifest := read_manifest(folder)) is None or manifest["inputs"] != inputs:
+        if (manifest := read_manifest(folder)) is None or INPUTS not in manifest["files"]:
             return False
         check_listed(folder, manifest, manifest["files"])
     except InputError:
         return False
-    return True
+    return (folder / INPUTS).read_text() == inputs
 
 
 def _digest(path: Path) -> str:

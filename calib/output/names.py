@@ -9,6 +9,7 @@ RESULT = "result.json"
 SAMPLES = "samples.nc"
 PREDICTION = "prediction.json"
 MANIFEST = "manifest.json"
+INPUTS = "inputs.sha256"
 EXPORT = "export"
 PREDICTION_FOLDER = "prediction"
 

@@ -10,13 +10,14 @@ from calib.output.json_text import to_json
 from calib.output.manifest import write_manifest
 from calib.output.names import (
     ACTIVATION,
+    INPUTS,
     MEASURED_ECG,
     PREDICTION,
     PREDICTION_FILES,
     REPORT,
     SIMULATED_ECG,
 )
-from calib.output.saving import OLDER_STAMP, check_output
+from calib.output.saving import check_output
 from calib.output.vti import write_vti
 from calib.prediction.baseline import NO_ECG, Baseline, stored, worked_out
 from calib.prediction.result import Prediction
@@ -55,7 +56,7 @@ def save_prediction(result: Prediction, folder: Path, inputs: str | None = None)
     check_output(folder, PREDICTION_FILES)
     scan = [row.to_dict() for row in result.scan] or None
     record = result.to_dict() | {"scan": scan, "format_version": VERSION}
-    with replacing_files(folder, outdated=[OLDER_STAMP], last=PREDICTION) as scratch:
+    with replacing_files(folder, outdated=[INPUTS], last=PREDICTION) as scratch:
         maps = {name: each for name in _MAPS if (each := getattr(result, name)) is not None}
         write_vti(result.baseline.patient.heart, maps, scratch / ACTIVATION)
         write_ecg_csv(result.ecg, scratch / SIMULATED_ECG)

@@ -11,13 +11,14 @@ from calib.ecg.measurement import Measurement
 from calib.ecg.writing import write_ecg_csv
 from calib.inverse.calibration import Calibration
 from calib.output.json_text import to_json
-from calib.output.manifest import write_manifest
+from calib.output.manifest import lists_all, write_manifest
 from calib.output.names import (
     ACTIVATION,
     BEAT_FILES,
     CALIBRATION_FILES,
     CELL_DURATIONS,
     DERIVED,
+    INPUTS,
     MAPS,
     MEASURED_ECG,
     PATIENT,
@@ -35,19 +36,16 @@ from forward.patient_file import write_patient
 from forward.simulation import Simulation
 from forward.support.writing import check_folder, replacing_files
 
-# With this a cohort of 0.1.0 or 0.2.0 knew its own work.
-OLDER_STAMP = "inputs.sha256"
-
 
 def check_output(folder: Path, names: tuple[str, ...]) -> None:
     """Fail unless `names` can be written in `folder` without destroying a user's own files.
 
-    The first name is a VTK file, whose signature marks the folder as an earlier result.
+    The first name is a VTK file. Its signature, or a manifest, marks an earlier result.
     """
     check_folder(folder)
     optional = (SAMPLES,) if names == CALIBRATION_FILES else ()
     taken = [name for name in (*names, *optional) if (folder / name).exists()]
-    if taken and not _is_signed(folder / names[0]):
+    if taken and not (_is_signed(folder / names[0]) or lists_all(folder, taken)):
         raise InputError(
             f"{folder / taken[0]} exists and is not from an earlier run. Choose another place."
         )
@@ -73,9 +71,7 @@ def save_calibration(result: Calibration, folder: Path, inputs: str | None = Non
     check_output(folder, CALIBRATION_FILES)
     text = to_json(result.to_dict(), indent=2) + "\n"
     outdated, is_another = _outdated(folder, text), _is_of_another_ecg(folder, text)
-    with replacing_files(
-        folder, outdated=[MEASURED_ECG, SAMPLES, OLDER_STAMP], last=RESULT
-    ) as scratch:
+    with replacing_files(folder, outdated=[MEASURED_ECG, SAMPLES, INPUTS], last=RESULT) as scratch:
         maps = {name: values for name in MAPS if (values := getattr(result, name)) is not None}
         if cells := result.conduction.repolarisation:
             maps[CELL_DURATIONS] = cells.apd_ms

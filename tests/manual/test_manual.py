@@ -180,7 +180,8 @@ def test_the_promised_members_exist():
     assert len(rows) > 10
     for package, name, members in rows:
         kind = getattr(sys.modules[package], name)
-        assert set(re.findall(r"`(\w+)`", members)) <= {*dir(kind), *kind.__dataclass_fields__}
+        fields = getattr(kind, "__dataclass_fields__", kind.__annotations__)
+        assert set(re.findall(r"`(\w+)`", members)) <= {*dir(kind), *fields}
 
 
 def test_every_example_of_a_duration_and_an_axis_is_within_reach(patient):

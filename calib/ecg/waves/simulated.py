@@ -13,6 +13,8 @@ FULL_BEAT_MS = 450
 # A T wave ends at rest, and is smooth where fronts are jagged. As shares of the peak, each of these
 # lies about midway, by ratio, between the full beats of the tissue models and their others.
 STILL, SMOOTH = 4e-3, 1e-4
+# The last fronts are at least this rough, beside the roughest, and end so near the ST segment.
+FRONTS, AGREE_MS = 0.02, 40
 # The first simulated cells start to recover this long after they were activated.
 OVERLAPPED_MS = 195
 # Even at 200 beats a minute, a T wave does not end sooner.
@@ -41,7 +43,8 @@ def lone_complex(beat: np.ndarray) -> np.ndarray | None:
     """A noise-free beat up to its ST segment; None if it has a P wave, or noise after its rest."""
     if ends_with_qrs(beat):
         return beat
-    if beat.shape[1] >= FULL_BEAT_MS and _is_jagged(beat):
+    is_full, by_fronts = beat.shape[1] >= FULL_BEAT_MS, _until_smooth(beat)
+    if is_full and _is_jagged(beat) and by_fronts.shape[1] > beat.shape[1] - SHORTEST_QT_MS:
         return None
     height = root_mean_square(beat - beat[:, :1])
     # The T wave may be the tallest, but it is not the sharpest.
@@ -50,7 +53,19 @@ def lone_complex(beat: np.ndarray) -> np.ndarray | None:
     highest = np.maximum.accumulate(rising)
     atrial = (highest > P_WAVE[0]) & (highest < P_WAVE[1]) & (rising < highest / 5)
     # A complex may pass through zero too, but it does not stay there.
-    return None if atrial.sum() > LEAST_PR_MS / 2 else without_t_wave(beat)
+    if atrial.sum() > LEAST_PR_MS / 2:
+        return None
+    by_height = without_t_wave(beat)
+    # Fronts show even under an early T wave, but a complex that was drawn has none.
+    agree = abs(by_fronts.shape[1] - by_height.shape[1]) < AGREE_MS
+    return by_fronts if is_full and (agree or by_height is beat) else by_height
+
+
+def _until_smooth(beat: np.ndarray) -> np.ndarray:
+    """`beat` for as long as fronts make it jagged, and then level."""
+    roughness = root_mean_square(smooth(np.diff(beat, 4), 1.2))
+    end = np.flatnonzero(roughness >= FRONTS * roughness.max())[-1] + 3
+    return np.pad(beat[:, :end], [(0, 0), (0, 30)], "edge")
 
 
 def across_lull(beat: np.ndarray, onset_ms: float, offset_ms: float) -> tuple[float, float]:

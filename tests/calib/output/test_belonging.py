@@ -222,6 +222,7 @@ def cohort(folders, tmp_path_factory):
     st.sampled_from(HARMS[:4]),
 )
 @example("samples.nc", "cut short")
+@example("activation.vti", "removed")
 @example("prediction/activation.vti", "exchanged")
 def test_a_cohort_makes_a_harmed_row_again(folders, cohort, tmp_path_factory, name, how):
     words, first, expected = cohort

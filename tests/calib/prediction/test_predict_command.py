@@ -57,6 +57,7 @@ def test_a_folder_of_the_first_release_is_worked_out_from_its_beat():
 def test_a_scan_has_a_row_for_each_segment_and_a_page_that_works_offline(blocked_folder, tmp_path):
     rows = records("predict", "--from", blocked_folder, "--scan", "--out", tmp_path)
     assert [row["rank"] for row in rows] == list(range(1, 18))
+    assert "gains" in rows[0]["warnings"].pop(0)
     assert json.loads((tmp_path / "prediction.json").read_text())["scan"] == rows
     with opened(tmp_path / "report.html") as page:
         assert "research prediction" in page.locator(".verdict").inner_text()

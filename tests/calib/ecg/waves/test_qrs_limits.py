@@ -111,3 +111,16 @@ def test_a_simulated_focus_keeps_its_slow_start_when_it_is_rounded(coarse_patien
         focus = forward.Site("lv", tuple(place), in_muscle=True)
         ecg = forward.simulate(coarse_patient, forward.Conduction(300, 900, 900, [focus])).ecg
         assert measure(ecg.round(3)).qrs_ms == pytest.approx(measure(ecg).qrs_ms, abs=4)
+
+
+def test_an_early_t_wave_is_no_part_of_a_simulated_complex(coarse_patient):
+    heart, random = coarse_patient.heart, np.random.default_rng(1)
+    early = forward.Repolarisation(240 - 40 * heart.transmural, slowing=5.0)
+    for place in heart.to_patient(random.choice(heart.points, 6)):
+        focus = forward.Site("lv", tuple(place), in_muscle=True)
+        conduction = forward.Conduction(400, 1200, 1200, [focus], repolarisation=early)
+        whole, alone = (
+            measure(forward.simulate(coarse_patient, conduction, full_beat=on).ecg).qrs_ms
+            for on in (True, False)
+        )
+        assert whole == pytest.approx(alone, abs=5)
