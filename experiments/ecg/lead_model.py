@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import logsumexp, softmax
+from scipy.special import softmax
 
 import calib
 from calib.ecg.checks import plausibility
@@ -22,6 +22,9 @@ from experiments.ecg.records import TUNING, read_records
 
 ALL = tuple(range(len(INDEPENDENT)))
 FOLDS, ROUNDS = 5, 10
+# Some records have the left arm and leg swapped already, and would pull those weights down. These
+# two gave the least loss on held-out tuning records.
+PENALTY, SWAPPED = 0.3, 0.005
 
 
 def summarise(found: calib.Measurement) -> Waves:
@@ -63,14 +66,20 @@ def held_out_evidence(beats: list[Waves]) -> np.ndarray:
     return np.reshape(terms, (len(beats), len(mixings), -1))
 
 
-def fit_weights(terms: np.ndarray) -> np.ndarray:
-    """The weights, none negative, that best pick each beat as recorded from among its mixings."""
+def fit_weights(terms: np.ndarray, penalty: float = 1.0, swapped: float = 0.0) -> np.ndarray:
+    """The weights, none negative, that best pick each beat as recorded from among its mixings.
+
+    The share `swapped` of the beats is taken to have been recorded with a swap.
+    """
     terms = terms - terms[:, :1]
+    shares = np.append(1 - swapped, np.full(terms.shape[1] - 1, swapped / (terms.shape[1] - 1)))
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
-        scores = terms @ weights
-        slope = np.einsum("nm,nmt->t", softmax(scores, axis=1), terms)
-        return logsumexp(scores, axis=1).sum() + weights @ weights, slope + 2 * weights
+        chances = softmax(terms @ weights, axis=1)
+        likelihoods = chances @ shares
+        slope = np.einsum("nm,nmt->t", chances * (1 - shares / likelihoods[:, None]), terms)
+        cost = penalty * weights @ weights - np.log(likelihoods).sum()
+        return cost, slope + 2 * penalty * weights
 
     start, bounds = np.zeros(terms.shape[2]), [(0, None)] * terms.shape[2]
     return minimize(loss, start, jac=True, bounds=bounds).x
@@ -81,7 +90,7 @@ def write_model(measurements: list[calib.Measurement]) -> None:
     beats = [summarise(each) for each in measurements if each.beat.sizes["lead"] == 12]
     terms, (swaps, _) = held_out_evidence(beats), undoings(ALL)
     subtle = 1 + [swap.name for swap in swaps].index(LEFT_ARM_AND_LEG)
-    weights = fit_weights(terms), fit_weights(terms[:, [0, subtle]])
+    weights = fit_weights(terms), fit_weights(terms[:, [0, subtle]], PENALTY, SWAPPED)
     model = fit_shapes(beats)._replace(weights=np.reshape(weights, (2, 4, 6)))
     lines = [f'"{k}": {json.dumps(v.round(6).tolist())}' for k, v in model._asdict().items()]
     plausibility.MODEL_FILE.write_text("{\n" + ",\n".join(lines) + "\n}\n")

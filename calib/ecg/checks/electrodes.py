@@ -70,9 +70,12 @@ def check_electrodes(
     odds -= DOUBT_PER_LEAD * (len(INDEPENDENT) - len(present))
     # A wide or paced beat may point anywhere, and the left arm and leg differ least.
     odds -= [DOUBT_IF_WIDE * (1 - waves.trust[1, 1]) * (x.name == LEFT_ARM_AND_LEG) for x in swaps]
-    best = int(np.argmax(odds - [swap.suspected for swap in swaps]))
-    if odds[best] < swaps[best].suspected:
+    least = np.array([swap.suspected for swap in swaps])
+    if (odds < least).all():
         return ()
+    # Only the weights that all swaps share can rank them.
+    ranks = np.sum((terms[1:] - terms[0]) * model.weights[0], axis=(1, 2)) - least
+    best = int(np.argmax(np.where(odds < least, -np.inf, ranks)))
     warnings.append(fault(swaps[best].name, _advice(swaps[best], measured)))
     return (swaps[best].name,)
 

@@ -8,7 +8,7 @@ from forward.torso.leads import LEADS
 # Log-odds over a correct recording. Those from which a swap is reported leave 2 % of the
 # tuning records with a warning, most of which look truly swapped. A swap that is common, or that
 # turns the whole beat, is reported sooner.
-SUSPECTED, SOONER = 2.0, 1.0
+SUSPECTED, SOONER = 2.0, 1.2
 LEFT_ARM_AND_LEG = "left_arm_leg_swapped"
 
 

@@ -15,6 +15,7 @@ FULL_BEAT_MS = 450
 STILL, SMOOTH = 4e-3, 1e-4
 # The last fronts are at least this rough, beside the roughest, and end so near the ST segment.
 FRONTS, AGREE_MS = 0.02, 40
+_RUN_ON_MS = 30
 # The first simulated cells start to recover this long after they were activated.
 OVERLAPPED_MS = 195
 # Even at 200 beats a minute, a T wave does not end sooner.
@@ -43,8 +44,8 @@ def lone_complex(beat: np.ndarray) -> np.ndarray | None:
     """A noise-free beat up to its ST segment; None if it has a P wave, or noise after its rest."""
     if ends_with_qrs(beat):
         return beat
-    is_full, by_fronts = beat.shape[1] >= FULL_BEAT_MS, _until_smooth(beat)
-    if is_full and _is_jagged(beat) and by_fronts.shape[1] > beat.shape[1] - SHORTEST_QT_MS:
+    is_full, fronts = beat.shape[1] >= FULL_BEAT_MS, _fronts(beat)
+    if is_full and _is_jagged(beat) and fronts[-SHORTEST_QT_MS:].any():
         return None
     height = root_mean_square(beat - beat[:, :1])
     # The T wave may be the tallest, but it is not the sharpest.
@@ -56,16 +57,18 @@ def lone_complex(beat: np.ndarray) -> np.ndarray | None:
     if atrial.sum() > LEAST_PR_MS / 2:
         return None
     by_height = without_t_wave(beat)
-    # Fronts show even under an early T wave, but a complex that was drawn has none.
-    agree = abs(by_fronts.shape[1] - by_height.shape[1]) < AGREE_MS
-    return by_fronts if is_full and (agree or by_height is beat) else by_height
+    # Fronts show even under an early T wave. A drawn complex has none, but may have a kink.
+    cut, end = by_height.shape[1] - _RUN_ON_MS, np.flatnonzero(fronts)[-1] + 1
+    agree = fronts[cut:end].mean() > 0.5 if end > cut else cut - end < AGREE_MS
+    if is_full and (agree or by_height is beat):
+        return np.pad(beat[:, :end], [(0, 0), (0, _RUN_ON_MS)], "edge")
+    return by_height
 
 
-def _until_smooth(beat: np.ndarray) -> np.ndarray:
-    """`beat` for as long as fronts make it jagged, and then level."""
-    roughness = root_mean_square(smooth(np.diff(beat, 4), 1.2))
-    end = np.flatnonzero(roughness >= FRONTS * roughness.max())[-1] + 3
-    return np.pad(beat[:, :end], [(0, 0), (0, 30)], "edge")
+def _fronts(beat: np.ndarray) -> np.ndarray:
+    """(time) whether moving fronts make `beat` jagged."""
+    roughness = np.pad(root_mean_square(smooth(np.diff(beat, 4), 1.2)), 2)
+    return roughness >= FRONTS * roughness.max()
 
 
 def across_lull(beat: np.ndarray, onset_ms: float, offset_ms: float) -> tuple[float, float]:
@@ -164,7 +167,7 @@ def without_t_wave(beat: np.ndarray) -> np.ndarray:
     slope = (beat.take([end + 20], axis=1, mode="clip") - beat[:, [end]]) / 20
     # A steeper slope is the T wave's own.
     slope *= steepest / max(root_mean_square(slope)[0], steepest)
-    return np.hstack([beat[:, :end], beat[:, [end]] + slope * np.arange(30)])
+    return np.hstack([beat[:, :end], beat[:, [end]] + slope * np.arange(_RUN_ON_MS)])
 
 
 def overlap_warnings(qrs_ms: float, last_ms: float) -> list[str]:
