@@ -55,9 +55,6 @@ def test_a_hidden_map_is_found_and_the_conduction_stands(coarse_patient, truth, 
     assert found.simulated_qt_ms == pytest.approx(found.measured_qt_ms, abs=6)
     # At 3 mm the activation map limits this. The other cell's map is held to 0.8 at 1.5 mm, below.
     assert np.corrcoef(fitted.repolarisation_ms, true)[0, 1] > 0.75
-    assert (
-        np.mean(np.abs(fitted.repolarisation_ms - true) < 1.645 * fitted.repolarisation_sd_ms) > 0.8
-    )
     ends = np.percentile(true - truth.activation_ms, [1, 99])
     for estimate, value in zip(found.apd_ms.values(), ends, strict=True):
         assert estimate.low < value < estimate.high < estimate.low + 70
@@ -68,6 +65,16 @@ def test_a_hidden_map_is_found_and_the_conduction_stands(coarse_patient, truth, 
     for key in ("diffusivity_mm2_s", "sites", "status", "pattern", "gains"):
         assert fitted.to_dict()[key] == plain.to_dict()[key]
     assert fitted.simulated.qrs_ms == pytest.approx(plain.simulated.qrs_ms, abs=3)
+
+
+@pytest.mark.slow
+def test_a_hidden_map_is_covered(coarse_patient, truth):
+    # The map hangs on the one lattice beat, so a seed moves its share by a tenth.
+    fits = [calib.calibrate(truth.ecg, coarse_patient, full_beat=True, seed=k) for k in range(6)]
+    misses = [
+        (x.repolarisation_ms - truth.repolarisation_ms) / x.repolarisation_sd_ms for x in fits
+    ]
+    assert np.mean(np.abs(misses) < 1.645) > 0.8
 
 
 def test_the_folder_holds_the_t_wave_and_replays_it(fitted, folder):
