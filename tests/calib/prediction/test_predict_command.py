@@ -60,7 +60,7 @@ def test_a_scan_has_a_row_for_each_segment_and_a_page_that_works_offline(blocked
     assert "gains" in rows[0]["warnings"].pop(0)
     assert json.loads((tmp_path / "prediction.json").read_text())["scan"] == rows
     with opened(tmp_path / "report.html") as page:
-        assert "research prediction" in page.locator(".verdict").inner_text()
+        assert "research prediction" in page.locator(".verdict").first.inner_text()
         assert f"(segment {rows[0]['segment']})" in page.locator("#scan").inner_text()
         assert f"{rows[0]['qrs_ms']['value']:.0f} (" in page.locator("#outcomes").inner_text()
         assert page.evaluate("[...document.images].map(i => i.naturalWidth > 500)") == [True] * 3
