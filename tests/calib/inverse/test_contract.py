@@ -31,8 +31,11 @@ def test_a_method_reproduces_what_it_takes_and_refuses_the_rest(coarse_patient, 
     result = calib.calibrate(heart=coarse_patient, method=name, **evidence[takes[-1]])
     assert (result.method, result.status) == (name, "ok")
     assert result.simulated.qrs_ms == pytest.approx(calib.measure(truth.ecg).qrs_ms, abs=5)
-    # On this coarse grid the posterior reads the layers too slow. See the next test.
-    slack = 1 if result.samples is None else 1.05
+    slack = 1
+    if name == "waveform":
+        # On this coarse grid the posterior reads the layers too slow. See the next test.
+        slack = 1.05
+        assert any("intervals were not tested" in each for each in result.warnings)
     for estimate, true in zip(result.diffusivity_mm2_s.values(), TRUTH.diffusivities, strict=True):
         assert 100 <= estimate.low < estimate.high <= 8000
         assert estimate.low < true < estimate.high * slack
@@ -44,14 +47,10 @@ def test_a_method_reproduces_what_it_takes_and_refuses_the_rest(coarse_patient, 
             calib.calibrate(heart=coarse_patient, method=name, **evidence[kind])
 
 
-def test_the_posterior_covers_the_truth_on_its_own_grid_and_warns_on_another(
-    patient, coarse_patient, observed
-):
+def test_the_posterior_covers_the_truth_on_its_own_grid(patient):
     ecg = forward.simulate(patient, TRUTH).ecg
     for seed in range(3):
         result = calib.calibrate(ecg, patient, method="waveform", seed=seed)
         estimates = result.diffusivity_mm2_s.values()
         for estimate, true in zip(estimates, TRUTH.diffusivities, strict=True):
             assert estimate.low < true < estimate.high
-    coarse = calib.calibrate(observed[0].ecg, coarse_patient, method="waveform")
-    assert any("intervals were not tested" in each for each in coarse.warnings)
