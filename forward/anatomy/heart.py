@@ -11,7 +11,7 @@ from forward.anatomy.fibres import helical_fibres
 from forward.geometry.grid import transformed
 
 LAYER_MM = 3.0
-"""Thickness of the fast endocardial layers. One voxel would not be face-connected."""
+"""The usual thickness of the fast endocardial layers. One voxel would not be face-connected."""
 
 # The helix angle at the endocardium, and its negative at the epicardium, in the rule of
 # `fibres.py`.
@@ -86,6 +86,7 @@ class Heart:
         image: The grid of the label map, if the heart came from one.
         roles: Which label of the file was taken as what, as in `lv=3,myo=2,rv=1`, if any was.
         added: (n,) whether each node is muscle that the file lacks, if the heart came from one.
+        layer_mm: Thickness of the fast endocardial layers.
     """
 
     spacing_mm: float
@@ -109,6 +110,7 @@ class Heart:
     image: ImageGrid | None = None
     roles: str = ""
     added: np.ndarray | None = None
+    layer_mm: float = LAYER_MM
 
     def __repr__(self) -> str:
         return f"Heart({self.nodes} nodes at {self.spacing_mm:g} mm, {self.myocardium_ml:.0f} mL)"
@@ -130,10 +132,11 @@ class Heart:
 
     @property
     def domains(self) -> np.ndarray:
-        """(n,) the `Domain` of each node."""
+        """(n,) the `Domain` of each node. A layer thinner than a voxel claims that voxel."""
         layer = Domain.LV_ENDOCARDIUM + self.depth_mm.argmin(axis=1)
         layer += (Domain.LV_SEPTUM - Domain.LV_ENDOCARDIUM) * (self.wall == Wall.SEPTUM)
-        return np.where(self.depth_mm.min(axis=1) < LAYER_MM, layer, 0).astype(np.int8)
+        reach_mm = max(self.layer_mm, min(self.spacing_mm, LAYER_MM))
+        return np.where(self.depth_mm.min(axis=1) < reach_mm, layer, 0).astype(np.int8)
 
     @property
     def outermost(self) -> np.ndarray:

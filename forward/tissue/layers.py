@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forward.anatomy.heart import LAYER_MM, Heart, Wall
+from forward.anatomy.heart import Heart, Wall
 from forward.cells.contract import CellPlaces
 from forward.cells.mitchell_schaeffer import plane_wave_speed
 
@@ -16,9 +16,12 @@ the lattice on two hearts, and experiments/tissue/eikonal_accuracy.py checks the
 
 def tissue_shares(heart: Heart) -> np.ndarray:
     """(3, n) the share of each voxel that is myocardium, LV layer and RV layer."""
+    # A layer under half a voxel is diluted to that thickness, which keeps its volume.
+    reach_mm = max(heart.layer_mm, heart.spacing_mm / 2)
     layers = np.clip(
-        (LAYER_MM - np.ascontiguousarray(heart.depth_mm.T)) / heart.spacing_mm + 0.5, 0, 1
+        (reach_mm - np.ascontiguousarray(heart.depth_mm.T)) / heart.spacing_mm + 0.5, 0, 1
     )
+    layers *= heart.layer_mm / reach_mm
     layers /= np.maximum(layers.sum(axis=0), 1)
     return np.vstack([np.maximum(1 - layers.sum(axis=0), 0), layers])
 
@@ -45,7 +48,10 @@ def cell_places(heart: Heart) -> CellPlaces:
     return CellPlaces(depth, heart.apicobasal, heart.wall == Wall.RV_FREE)
 
 
-def in_layer(heart: Heart, ventricle: str, depth_mm: float = LAYER_MM) -> np.ndarray:
-    """(n,) whether each node lies within `depth_mm` of that ventricle's endocardium."""
+def in_layer(heart: Heart, ventricle: str, share: float = 1.0) -> np.ndarray:
+    """(n,) whether each node lies in the inner `share` of that ventricle's fast layer.
+
+    However thin that is, it holds the nodes within one spacing of the endocardium.
+    """
     own, other = heart.depth_mm.T if ventricle == "lv" else heart.depth_mm.T[::-1]
-    return (own < max(depth_mm, heart.spacing_mm)) & (own <= other)
+    return (own < max(share * heart.layer_mm, heart.spacing_mm)) & (own <= other)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forward.anatomy.heart import LAYER_MM, Heart, Wall
+from forward.anatomy.heart import Heart, Wall
 from forward.errors import InputError
 from forward.support.remembering import last_remembered
 from forward.tissue.conduction import VENTRICLES, Site
@@ -26,7 +26,7 @@ def durrer_sites(heart: Heart) -> tuple[Site, ...]:
     """The four sites where a normal human heart activates first (Durrer et al. 1970)."""
     sites = []
     for ventricle, angle_deg, height, onset_ms in _DURRER:
-        lining = in_layer(heart, ventricle, 0.75 * LAYER_MM)
+        lining = in_layer(heart, ventricle, 0.75)
         if ventricle == "rv":
             lining &= heart.wall == Wall.RV_FREE
         points = heart.points[lining]
