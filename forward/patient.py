@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward.anatomy.cohort import make_heart
-from forward.anatomy.heart import Heart
+from forward.anatomy.heart import Heart, check_layer
 from forward.errors import InputError, check_type
 from forward.geometry.mesh import Mesh
 from forward.presets import Preset, get_preset
@@ -68,6 +68,7 @@ def make_patient(
     preset: str = "clinical",
     conductor: str | None = None,
     torso_spacing_mm: float | None = None,
+    layer_mm: float | None = None,
     progress: SolveCounter | None = None,
 ) -> Patient:
     """Put a heart in a torso and compute its lead field.
@@ -81,6 +82,8 @@ def make_patient(
         preset: `clinical` or `paper`.
         conductor: `dipole`, `lead-field` or `epicardial`; by default, the preset's.
         torso_spacing_mm: Of the `lead-field` conductor's grid away from the heart.
+        layer_mm: Thickness of the fast endocardial layers, 0.5 to 8. By default the heart's own,
+            which is 3 as it is read or made.
         progress: Called with the number of its solves that are done, and their total.
     """
     check_type(heart, Heart | None, "heart", "forward.read_heart")
@@ -90,7 +93,10 @@ def make_patient(
     conductor = conductor or settings.conductor
     gridded = CONDUCTORS.choose(conductor).gridded
     _check_torso_spacing(torso_spacing_mm, gridded)
+    check_layer(heart.layer_mm if heart is not None and layer_mm is None else layer_mm)
     heart = make_heart() if heart is None else heart
+    if layer_mm is not None:
+        heart = replace(heart, layer_mm=float(layer_mm))
     warnings = list(heart.warnings)
     skin = torso.skin if isinstance(torso, LabelledTorso) else torso
     heart, body, turn = place_heart(heart, electrodes, warnings, skin)

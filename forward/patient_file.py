@@ -28,8 +28,9 @@ def write_patient(patient: Patient, path: str | Path) -> None:
 
     The field's gradient is large, so it is kept only if it is slow to make.
     """
-    slow = CONDUCTORS[patient.conductor].slow
-    write_dataset(patient_to_dataset(patient, with_gradient=slow), path, KIND)
+    stored = patient_to_dataset(patient, with_gradient=CONDUCTORS[patient.conductor].slow)
+    # A release that knows only version 1 would take any layers for 3 mm thick.
+    write_dataset(stored, path, KIND, format_version=2 if "layer_mm" in stored.attrs else 1)
 
 
 def read_patient(path: str | Path) -> Patient:

@@ -9,6 +9,7 @@ from forward.anatomy.building.chambers import SPACING_MM
 from forward.anatomy.cohort import make_heart
 from forward.anatomy.formats.image_file import image_files, is_image_file
 from forward.anatomy.formats.mesh_file import mesh_files
+from forward.anatomy.heart import check_layer
 from forward.anatomy.reading import heart_files, read_heart
 from forward.errors import InputError
 from forward.geometry.mesh import Mesh
@@ -30,6 +31,7 @@ def prepare_patient(
     scar: str | float | None = None,
     fibres: str | None = None,
     spacing_mm: float = SPACING_MM,
+    layer_mm: float | None = None,
     electrodes: str | Path | None = None,
     electrode_order: Sequence[str] | None = None,
     torso: str | Path | None = None,
@@ -60,6 +62,7 @@ def prepare_patient(
         for name in ("labels", "voxel_size_mm", "mirrored", "pose", "scar", "fibres")
         if settings[name] is not None
     }
+    check_layer(layer_mm)
     if heart is None and reading:
         raise InputError(f"`{next(iter(reading))}` describes a file. Give it with `heart`.")
     if electrodes is None and electrode_order is not None:
@@ -88,6 +91,7 @@ def prepare_patient(
             preset=preset,
             conductor=conductor,
             torso_spacing_mm=torso_spacing_mm,
+            layer_mm=layer_mm,
             progress=progress,
         )
         return replace(patient, warnings=(*notes, *patient.warnings))

@@ -14,6 +14,7 @@ _ARGUMENTS = {
     "--axis": "axis_deg",
     "--format": "formats",
     "--fusion": "fusion_ms",
+    "--layer": "layer_mm",
     "--lead": "leads",
     "--qrs": "qrs_ms",
     "--spacing": "spacing_mm",

@@ -99,6 +99,9 @@ class PatientOptions:
         float | None, _flag("MM", "Of the lead-field conductor's grid. Default: 6.")
     ] = None
     spacing: Annotated[float | None, _flag("MM", "Of the grid. Default: 1.5.")] = None
+    layer: Annotated[
+        float | None, _flag("MM", "Thickness of the fast endocardial layers. Default: 3.")
+    ] = None
     preset: Preset = None
     conductor: Annotated[ConductorName | None, _flag(None, "Default: the preset's.")] = None
 
@@ -115,6 +118,7 @@ class PatientOptions:
         if values.pop("voxel_size") is not None:
             values["voxel_size_mm"] = parse_voxel_size(str(self.voxel_size))
         values["spacing_mm"] = values.pop("spacing")
+        values["layer_mm"] = values.pop("layer")
         values["torso_spacing_mm"] = values.pop("torso_spacing")
         return {name: value for name, value in values.items() if value is not None}
 

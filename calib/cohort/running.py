@@ -15,6 +15,7 @@ from calib.parallel.runner import run_tasks
 from calib.parallel.tasks import Task
 from calib.prediction.request import make_request
 from calib.training.prior.settings import pattern_index
+from forward.anatomy.heart import check_layer
 from forward.errors import InputError
 from forward.presets import get_preset
 from forward.support.interrupts import interruptible
@@ -73,6 +74,7 @@ def calibrate_cohort(
         raise InputError("`fusion_ms` is for a prediction. Give it with `pacing`.")
     request = make_request(pacing, (), fusion_ms, scan) if pacing or scan else None
     get_preset((patient or {}).get("preset", "clinical"))
+    check_layer((patient or {}).get("layer_mm"))
     if model is not None:
         read_model(model := Path(model).absolute())
     check_backend(backend)

@@ -22,7 +22,7 @@ from calib.inverse.verdict import Features, judge_input, lead_correlation, statu
 from calib.training.prior.settings import pattern_index
 from calib.training.recipe import DOMAIN_SYMBOLS, DOMAINS
 from calib.training.scouts import wrap
-from forward.anatomy.heart import Heart
+from forward.anatomy.heart import LAYER_MM, Heart
 from forward.errors import InputError, check_type
 from forward.patient import Patient, make_patient
 from forward.support.doubts import caution
@@ -233,10 +233,12 @@ def _at_bound(values: tuple[float, ...], limits: np.ndarray) -> dict[str, str]:
 
 
 def _provenance(patient: Patient) -> dict[str, Any]:
+    layer_mm = patient.heart.layer_mm
     return {
         "version": version("ecgcalib"),
         "preset": patient.preset.name,
         "conductor": patient.conductor,
         "spacing_mm": patient.heart.spacing_mm,
         "pose": patient.heart.pose_source,
+        **({} if layer_mm == LAYER_MM else {"layer_mm": layer_mm}),
     }

@@ -101,7 +101,7 @@ def _begin(
     # A chunk that the disk has damaged is simulated again.
     database.create_function("crc32", 1, zlib.crc32)
     database.execute("DELETE FROM chunks WHERE crc != crc32(CAST(content AS BLOB))")
-    changed = [name for name in identity if stored.get(name) != identity[name]]
+    changed = [name for name in identity | stored if stored.get(name) != identity.get(name)]
     if {VERSION, CODE} & set(changed):
         if (earlier := Checkpoint(database)).keys():
             set_aside(stored, earlier)

@@ -18,6 +18,7 @@ def configuration(
     conductor: str | None,
     spacing_mm: float,
     fibre_angle_deg: float = FIBRE_ANGLE_DEG,
+    layer_mm: float = LAYER_MM,
 ) -> dict[str, Any]:
     """The forward model's settings and constants by name, as JSON values."""
     constants = vars(mitchell_schaeffer).items()
@@ -25,7 +26,7 @@ def configuration(
         "conductor": conductor or preset.conductor,
         "spacing_mm": spacing_mm,
         "fibre_angle_deg": fibre_angle_deg,
-        "layer_mm": LAYER_MM,
+        "layer_mm": layer_mm,
         "anisotropy": ANISOTROPY,
         "span_mv": SPAN_MV,
         "stimulus_ms": STIMULUS_MS,
@@ -39,5 +40,6 @@ def stored_configuration(stored: xr.Dataset) -> dict[str, Any]:
     return (
         json.loads(stored.attrs["preset"])
         | {"spacing_mm": json.loads(stored.attrs["recipe"])["spacing_mm"]}
+        | {"layer_mm": LAYER_MM}
         | json.loads(stored.attrs.get("forward_model", "{}"))
     )

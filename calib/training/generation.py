@@ -30,7 +30,7 @@ from calib.training.checkpoint import (
 )
 from calib.training.configuration import configuration
 from calib.training.prior import beat_set
-from calib.training.recipe import DOMAINS, Recipe
+from calib.training.recipe import DOMAINS, LATER_KEYS, Recipe
 from calib.training.set_file import KIND, read_training_set, write_with_signals
 from calib.training.unfinished import rows_digest, set_aside
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL
@@ -121,7 +121,7 @@ def _generate(
     if isinstance(recipe.hearts, tuple):
         recipe = replace(recipe, hearts=tuple(heart.absolute() for heart in recipe.hearts))
     stored, preset = recipe.stored(), get_preset(recipe.preset)
-    settings = configuration(preset, recipe.conductor, recipe.spacing_mm)
+    settings = configuration(preset, recipe.conductor, recipe.spacing_mm, layer_mm=recipe.layer_mm)
     _check_output(out, stored)
     identity = stored | {FORWARD_MODEL: settings, VERSION: version("ecgcalib"), CODE: rows_digest()}
 
@@ -180,7 +180,7 @@ def _check_output(out: Path, stored: dict[str, Any]) -> None:
         except InputError:
             before = {}
         now = json.loads(json.dumps(stored))
-        names = [*before, "prior"] if before else []
+        names = [*before, *LATER_KEYS] if before else []
         if changed := [name for name in dict.fromkeys(names) if before.get(name) != now.get(name)]:
             raise InputError(
                 f"{out} holds the set of another recipe, which differs in {', '.join(changed)}. "

@@ -11,6 +11,7 @@ from calib.training.checks import check_choice, check_keys, check_number
 from calib.training.heart_files import HeartFile
 from calib.training.prior.settings import Prior
 from forward.anatomy.building.chambers import SPACING_MM
+from forward.anatomy.heart import LAYER_MM, LAYER_RANGE_MM
 from forward.errors import InputError, existing_file
 from forward.presets import get_preset
 from forward.support.tables import decode_text
@@ -24,6 +25,8 @@ MOST_PRIOR_BEATS = 2_000_000
 MOST_HEARTS = 1000
 SAMPLINGS = ("uniform", "log-uniform", "layers-first")
 KEEPABLE = ("ecg", "activation")
+LATER_KEYS = {"prior": None, "layer_mm": LAYER_MM}
+"""The keys that version 0.1.0 lacks. With these values they are not stored, so that it reads on."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class Variation:
         site_mm, onset_ms: Of each early site's position along each axis, and of its onset.
         noise_mv: White noise on the ECG.
         qrs_ms, axis_deg: Errors of measurement, added to the features.
+        layer_mm: Of the fast layers' thickness, about the recipe's.
     """
 
     rotation_deg: float = 0.0
@@ -46,6 +50,7 @@ class Variation:
     noise_mv: float = 0.0
     qrs_ms: float = 0.0
     axis_deg: float = 0.0
+    layer_mm: float = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -66,6 +71,7 @@ class Recipe:
         keep: `ecg` and `activation`, if they are wanted beside the features.
         prior: With it, the beats are the physiological ones that train a posterior, and the
             `variation`, `ranges`, `sampling` and `keep` of a regression's set do not apply.
+        layer_mm: Thickness of every heart's fast endocardial layers.
     """
 
     simulations: int
@@ -79,6 +85,7 @@ class Recipe:
     sampling: str | None = None
     keep: tuple[str, ...] = ()
     prior: Prior | None = None
+    layer_mm: float = LAYER_MM
 
     def __post_init__(self) -> None:
         if isinstance(self.hearts, list | tuple):
@@ -89,6 +96,8 @@ class Recipe:
         check_number("simulations", self.simulations, self.heart_count, most, whole=True)
         check_number("seed", self.seed, 0, 2**32, whole=True)
         check_number("spacing_mm", self.spacing_mm, 0.5, 4)
+        check_number("layer_mm", self.layer_mm, *LAYER_RANGE_MM)
+        object.__setattr__(self, "layer_mm", float(self.layer_mm))
         get_preset(str(self.preset))
         for name, choices in (("conductor", tuple(CONDUCTORS)), ("sampling", SAMPLINGS)):
             if getattr(self, name) is not None:
@@ -131,8 +140,11 @@ class Recipe:
         for heart in stored["hearts"] if isinstance(hearts, tuple) else ():
             if heart["voxel_size_mm"] is None:
                 del heart["voxel_size_mm"]  # as in the sets of version 0.2.0
-        if self.prior is None:
-            del stored["prior"]  # so that version 0.1.0 reads it
+        if not self.variation.layer_mm:
+            del stored["variation"]["layer_mm"]
+        for name, default in LATER_KEYS.items():
+            if stored[name] == default:
+                del stored[name]
         return stored
 
 

@@ -22,7 +22,7 @@ from forward.tissue.backend import Backend
 from forward.tissue.conduction import Conduction
 
 BATCH = 5
-"""Rows that share one pose and fibre angle, since moving the heart costs two beats."""
+"""Rows that share one pose, fibre angle and layer, since moving the heart costs two beats."""
 
 CHUNK = 4 * BATCH
 """Rows that are stored together: seconds of work, against milliseconds to schedule and store it."""
@@ -58,17 +58,16 @@ class _Draw:
 
 def training_patient(recipe: Recipe, heart: int) -> Patient:
     """The patient of the recipe's heart number `heart`, before any variation."""
+    shared: dict[str, Any] = {
+        "layer_mm": recipe.layer_mm,
+        "preset": recipe.preset,
+        "conductor": recipe.conductor,
+    }
     if isinstance(recipe.hearts, int):
         anatomy = make_heart(1000 * recipe.seed + heart, spacing_mm=recipe.spacing_mm)
-        return make_patient(anatomy, preset=recipe.preset, conductor=recipe.conductor)
+        return make_patient(anatomy, **shared)
     options = dict(vars(recipe.hearts[heart]))
-    return prepare_patient(
-        options.pop("file"),
-        **options,
-        spacing_mm=recipe.spacing_mm,
-        preset=recipe.preset,
-        conductor=recipe.conductor,
-    )
+    return prepare_patient(options.pop("file"), **options, spacing_mm=recipe.spacing_mm, **shared)
 
 
 def prepare(recipe: Recipe, heart: int, backend: Backend = "auto") -> tuple[Patient, ChunkArrays]:

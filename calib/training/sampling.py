@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.training.recipe import Recipe, Variation
+from forward.anatomy.heart import LAYER_RANGE_MM
 from forward.patient import Patient, move_heart
 from forward.presets import Preset, get_preset
 from forward.tissue.conduction import Site
@@ -40,9 +41,17 @@ def draw_for(recipe: Recipe, random: np.random.Generator) -> np.ndarray:
 
 
 def vary_patient(patient: Patient, variation: Variation, random: np.random.Generator) -> Patient:
-    """The patient with a pose and a fibre angle drawn at random about its own."""
-    if not (variation.rotation_deg or variation.shift_mm or variation.fibre_angle_deg):
-        return patient
+    """The patient with a pose, a fibre angle and layers drawn at random about its own."""
+    if variation.rotation_deg or variation.shift_mm or variation.fibre_angle_deg:
+        patient = _moved(patient, variation, random)
+    if variation.layer_mm:
+        drawn = patient.heart.layer_mm + _draw(random, variation.layer_mm, 1)
+        heart = replace(patient.heart, layer_mm=drawn.clip(*LAYER_RANGE_MM).item())
+        patient = replace(patient, heart=heart)
+    return patient
+
+
+def _moved(patient: Patient, variation: Variation, random: np.random.Generator) -> Patient:
     heart = patient.heart
     turn, shift = _draw(random, variation.rotation_deg, 3), _draw(random, variation.shift_mm, 3)
     angle = heart.fibre_angle_deg + _draw(random, variation.fibre_angle_deg, 1).item()

@@ -2,16 +2,21 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from numbers import Real
 from typing import Literal
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from forward.anatomy.fibres import helical_fibres
+from forward.errors import InputError
 from forward.geometry.grid import transformed
 
 LAYER_MM = 3.0
 """The usual thickness of the fast endocardial layers. One voxel would not be face-connected."""
+
+LAYER_RANGE_MM = (0.5, 8.0)
+"""The thinnest and the thickest that may be asked for. The latter is nearly all of a wall."""
 
 # The helix angle at the endocardium, and its negative at the epicardium, in the rule of
 # `fibres.py`.
@@ -166,3 +171,12 @@ class Heart:
         across = self.normals * np.sum(self.fibres * self.normals, axis=1, keepdims=True)
         fibres = across + helical_fibres(self.fibres - across, self.normals, self.transmural, turn)
         return replace(self, fibres=fibres, fibre_angle_deg=degrees)
+
+
+def check_layer(layer_mm: float | None) -> None:
+    """Fail if a thickness of the fast layers is given, and is no number in `LAYER_RANGE_MM`."""
+    low, high = LAYER_RANGE_MM
+    is_number = isinstance(layer_mm, Real) and not isinstance(layer_mm, bool)
+    if layer_mm is not None and not (is_number and low <= layer_mm <= high):
+        given = f"{layer_mm:g}" if is_number else repr(layer_mm)
+        raise InputError(f"`layer_mm` cannot be {given}. Give {low:g} to {high:g} mm.")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from forward.anatomy.heart import Heart, ImageGrid
+from forward.anatomy.heart import LAYER_MM, Heart, ImageGrid
 
 _LAYOUT = {
     "origin_mm": (("axis",), "mm"),
@@ -36,6 +36,8 @@ def heart_to_dataset(heart: Heart) -> xr.Dataset:
     """Every field of `heart`: arrays as variables, and the rest as attributes."""
     values = {each.name: getattr(heart, each.name) for each in fields(heart)}
     values["heart_warnings"] = "\n".join(values.pop("warnings"))
+    if heart.layer_mm == LAYER_MM:
+        del values["layer_mm"]  # as in the files of version 0.2.0
     if image := values.pop("image"):
         values |= {f"image_{each.name}": getattr(image, each.name) for each in fields(image)}
     values = {name: value for name, value in values.items() if value is not None}

@@ -10,26 +10,28 @@ from forward.errors import InputError, existing_file
 from forward.support.writing import check_folder, replacing
 
 FORMAT_VERSIONS = {
-    "patient": 1,
+    "patient": 2,
     "training set": 1,
     "model": 1,
     "set of posterior samples": 1,
     "table of evaluation": 1,
     "table of uncertainty": 1,
 }
-"""Of each kind of file. One is raised when an earlier release would misread what is written."""
+"""The newest of each kind. One is raised when an earlier release would misread what is written."""
 
 _PACKED = {"zlib": True, "complevel": 1, "shuffle": True, "fletcher32": True}
 
 
-def dataset_bytes(dataset: xr.Dataset, kind: str, packed: bool = True) -> memoryview:
+def dataset_bytes(
+    dataset: xr.Dataset, kind: str, packed: bool = True, format_version: int | None = None
+) -> memoryview:
     """The content of a file of this `kind` that holds `dataset`, compressed if it is `packed`.
 
     It is made in memory, because HDF5 crashes the process when a disk fills under it.
     """
     stamped = dataset.assign_attrs(
         ecgcalib_kind=kind,
-        format_version=FORMAT_VERSIONS[kind],
+        format_version=format_version or FORMAT_VERSIONS[kind],
         ecgcalib_version=version("ecgcalib"),
     )
     encoding = {name: _PACKED for name, array in stamped.data_vars.items() if packed and array.ndim}
@@ -40,11 +42,16 @@ def dataset_bytes(dataset: xr.Dataset, kind: str, packed: bool = True) -> memory
     return content.getbuffer()
 
 
-def write_dataset(dataset: xr.Dataset, path: str | Path, kind: str) -> None:
-    """Write `dataset` as a file of this `kind`, replacing only another of the same kind."""
+def write_dataset(
+    dataset: xr.Dataset, path: str | Path, kind: str, format_version: int | None = None
+) -> None:
+    """Write `dataset` as a file of this `kind`, replacing only another of the same kind.
+
+    `format_version` is by default the newest. An older one lets earlier releases open the file.
+    """
     check_replaceable(path, kind)
     with replacing(Path(path)) as scratch:
-        scratch.write_bytes(dataset_bytes(dataset, kind))
+        scratch.write_bytes(dataset_bytes(dataset, kind, format_version=format_version))
 
 
 def read_dataset(path: str | Path, kind: str) -> xr.Dataset:

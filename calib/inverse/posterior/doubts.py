@@ -1,9 +1,11 @@
-"""The reasons to doubt a posterior that lie in its ECG."""
+"""The reasons to doubt a posterior that lie in its ECG or in its heart's layers."""
 
 import numpy as np
 
 from calib.ecg.measurement import Measurement
+from calib.inverse.posterior.model import PosteriorModel
 from calib.inverse.posterior.plausibility import IMPLAUSIBLE
+from calib.training.configuration import stored_configuration
 from calib.training.prior.settings import PATTERNS
 from forward.support.doubts import Doubt, caution, fault
 from forward.torso.leads import LEADS
@@ -39,3 +41,15 @@ def judge_posterior(
             "from back, so they hardly tell the LV from the RV."
         )
     return (*doubts, *[caution("missing_leads", warning)] * bool(absent))
+
+
+def judge_layers(model: PosteriorModel, layer_mm: float) -> tuple[Doubt, ...]:
+    """A caution if the model was trained on fast layers of another thickness than `layer_mm`."""
+    if (trained_mm := stored_configuration(model.dataset)["layer_mm"]) == layer_mm:
+        return ()
+    sentence = (
+        f"The posterior was trained with {trained_mm:g} mm layers, and this heart's are "
+        f"{layer_mm:g} mm. Its intervals were not tested with them. Give a `model` from a recipe "
+        "with the same layers."
+    )
+    return (caution("other_model", sentence),)

@@ -15,7 +15,7 @@ from calib.ecg.measurement import Measurement
 from calib.inverse.estimate import Estimate, estimate_from
 from calib.inverse.findings import Findings
 from calib.inverse.intervals import unconstrained_domains
-from calib.inverse.posterior.doubts import judge_posterior
+from calib.inverse.posterior.doubts import judge_layers, judge_posterior
 from calib.inverse.posterior.lead_in import lead_in_ms
 from calib.inverse.posterior.model import PosteriorModel, density_of, shipped_posterior
 from calib.inverse.posterior.network import diffusivities_of
@@ -121,6 +121,7 @@ def infer(
     diffusivities = tuple(map(estimate_from, every.diffusivities.T))
     own_times = times[likeliest]
     doubts = judge_posterior(measurement, plausibility, own_chances, given)
+    doubts += judge_layers(reader.model, patient.heart.layer_mm)
     mean_ms, sd_ms = own_times.mean(axis=0), own_times.std(axis=0)
     return Posterior(diffusivities, findings, mean_ms, sd_ms, centre, doubts)
 

@@ -22,6 +22,7 @@ _PHRASES = {
     "conductor": "the {} conductor",
     "spacing_mm": "a {:g} mm grid",
     "fibre_angle_deg": "fibres at {:g}°",
+    "layer_mm": "{:g} mm layers",
 }
 
 
@@ -86,7 +87,9 @@ def check_model(model: Model, patient: Patient, warnings: list[str]) -> None:
             f"Give `preset={trained.name!r}`, or another `model`."
         )
     heart, then = patient.heart, stored_configuration(model.dataset)
-    now = configuration(preset, patient.conductor, heart.spacing_mm, heart.fibre_angle_deg)
+    now = configuration(
+        preset, patient.conductor, heart.spacing_mm, heart.fibre_angle_deg, heart.layer_mm
+    )
     differences = [
         _PHRASES[name].format(value) if name in _PHRASES else f"{name} = {value}"
         for name, value in then.items()

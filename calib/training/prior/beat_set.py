@@ -55,7 +55,12 @@ VARIABLES = ("heart_index", "group_index", "standard", *_BY_ROW, *_BY_GROUP)
 def prepare(recipe: Recipe, heart: int, backend: Backend = "auto") -> Simulator:
     """The recipe's patient number `heart`, ready for beats."""
     if isinstance(recipe.hearts, int):
-        patient = draw_person(1000 * recipe.seed + heart, recipe.spacing_mm, recipe.conductor)
+        patient = draw_person(
+            1000 * recipe.seed + heart,
+            recipe.spacing_mm,
+            recipe.conductor,
+            layer_mm=recipe.layer_mm,
+        )
     else:
         patient = training_patient(recipe, heart)
     simulator = Simulator(CoarsePatient(with_dipoles(patient)))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from forward.anatomy.cohort import Shape, draw_shape, heart_of
-from forward.anatomy.heart import FIBRE_ANGLE_DEG, Heart
+from forward.anatomy.heart import FIBRE_ANGLE_DEG, LAYER_MM, Heart
 from forward.errors import InputError
 from forward.patient import Patient, assemble_patient, make_patient
 from forward.presets import get_preset
@@ -22,11 +22,14 @@ _IN_ATLAS = 0.4
 _SHRUNK = ("lv_radius", "lv_length", "rv_depth")
 
 
-def draw_person(seed: int, spacing_mm: float, conductor: str | None = None) -> Patient:
+def draw_person(
+    seed: int, spacing_mm: float, conductor: str | None = None, *, layer_mm: float = LAYER_MM
+) -> Patient:
     """The generated person `seed`, as a user would describe them. Hidden errors come on top."""
     random = np.random.default_rng([seed, 1970])
     heart = heart_of(_draw_shape(seed, random), spacing_mm)
     heart = heart.with_fibre_angle(FIBRE_ANGLE_DEG + random.normal(0, _HELIX_DEG))
+    heart = replace(heart, layer_mm=layer_mm)
     while random.random() > _IN_ATLAS:
         try:
             return _in_own_torso(heart, conductor, random)

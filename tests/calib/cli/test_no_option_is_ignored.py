@@ -88,6 +88,7 @@ VALUES = {
     "--torso": ("none.stl",),
     "--torso-labels": ("lung=2",),
     "--torso-spacing": (9,),
+    "--layer": (2,),
     "--preset": ("paper",),
     "--conductor": ("epicardial",),
 }
