@@ -8,6 +8,7 @@ from forward.anatomy.building.assembly import assemble_heart
 from forward.anatomy.building.chambers import SPACING_MM, Chambers, make_grid
 from forward.anatomy.building.frame import TYPICAL_AXES
 from forward.anatomy.heart import Heart
+from forward.anatomy.outflow import with_outflow
 
 # The corner of a coarse grid on which a shape's extent is found.
 _PROBE_MM = np.array([100.0, 120.0, 180.0])
@@ -107,9 +108,15 @@ def draw_shape(seed: int) -> Shape:
     )
 
 
-def make_heart(seed: int | None = None, *, spacing_mm: float = SPACING_MM) -> Heart:
-    """The built-in normal heart or, given a `seed`, that member of the generated cohort."""
-    return heart_of(Shape() if seed is None else draw_shape(seed), spacing_mm)
+def make_heart(
+    seed: int | None = None, *, spacing_mm: float = SPACING_MM, outflow: bool = False
+) -> Heart:
+    """The built-in normal heart or, given a `seed`, that member of the generated cohort.
+
+    Its base is a flat cut, unless `outflow` gives it both outflow tracts.
+    """
+    heart = heart_of(Shape() if seed is None else draw_shape(seed), spacing_mm)
+    return with_outflow(heart) if outflow else heart
 
 
 def heart_of(shape: Shape, spacing_mm: float) -> Heart:

@@ -32,6 +32,7 @@ from forward.anatomy.labels.voxel_size import (
 )
 from forward.anatomy.meshes.pieces import piece_files, read_pieces, segment_meshes
 from forward.anatomy.meshes.solids import Fibres
+from forward.anatomy.outflow import with_outflow
 from forward.anatomy.segmentation import MYO, RV, SCAR, WALLS, Segmentation
 from forward.anatomy.typical_rv import with_typical_rv
 from forward.errors import InputError
@@ -56,6 +57,7 @@ def read_heart(
     pose: str = "auto",
     scar: str | float = "slow",
     fibres: str = "auto",
+    outflow: bool = False,
 ) -> Heart:
     """The ventricles in a file, on a grid. Their `warnings` say what was repaired or assumed.
 
@@ -73,6 +75,7 @@ def read_heart(
         pose: `scanner`, `atlas`, or `auto` for the scanner's if it is plausible.
         scar: `slow`, `dead`, or the share of its diffusivity that scar keeps.
         fibres: `rule`, or `auto` for a volume mesh's own if it has any.
+        outflow: Whether to add generic outflow tracts, if the heart was cut below its own.
     """
     path, share = Path(path), scar_share(scar)
     _check_choices(pose, fibres, mirrored)
@@ -125,7 +128,8 @@ def read_heart(
             warnings.append("There is no scar label, so `scar` did nothing. Name it in `labels`.")
     if source is not None:
         heart = replace(heart, image=_image_grid(source, image, shifts, to_heart))
-    return replace(heart, warnings=tuple(warnings))
+    heart = replace(heart, warnings=tuple(warnings))
+    return with_outflow(heart) if outflow else heart
 
 
 def heart_files(path: Path) -> list[Path]:

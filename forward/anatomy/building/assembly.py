@@ -17,7 +17,7 @@ _BASAL_PLANE = 0.85
 """Height of the basal plane, as a share of the LV cavity's length."""
 
 # Under a wall's thickness, and enough to keep trabeculae and voxels' steps out of the fibres.
-_NORMAL_SMOOTHING_MM = 2.5
+NORMAL_SMOOTHING_MM = 2.5
 
 
 def assemble_heart(
@@ -31,20 +31,20 @@ def assemble_heart(
 
     # The cavities are swollen a little to seal the seam between them and the muscle.
     outer = zero_level(np.minimum(chambers.muscle, np.minimum(chambers.lv, chambers.rv) - spacing))
-    between = _is_between_cavities(chambers, np.vstack([voxels, outer.voxels]))
+    between = is_between_cavities(chambers, np.vstack([voxels, outer.voxels]))
     not_epicardium = is_opening(outer, raw.valves)
     if raw.valves is not None:
         # The top of a real septum is ragged or oblique, and faces any way.
         not_epicardium |= between[len(voxels) :]
     to_epicardium = spacing * np.abs(outer.part(~not_epicardium).signed_distance()[inside])
     depth = np.maximum(np.column_stack([chambers.lv[inside], chambers.rv[inside]]), 1e-3)
-    wall = _walls(depth, to_epicardium, between[: len(voxels)])
+    wall = which_wall(depth, to_epicardium, between[: len(voxels)])
 
     in_rv = wall == Wall.RV_FREE
     inner = np.where(in_rv, depth[:, 1], depth[:, 0])
     outside = np.where(in_rv, to_epicardium, np.minimum(to_epicardium, depth[:, 1]))
     transmural = inner / (inner + outside)
-    sigma = raw.size * _NORMAL_SMOOTHING_MM / spacing
+    sigma = raw.size * NORMAL_SMOOTHING_MM / spacing
     normals = smooth_gradient(chambers.lv, voxels, sigma)
     normals[in_rv] = smooth_gradient(chambers.rv, voxels[in_rv], sigma)
 
@@ -79,13 +79,13 @@ def assemble_heart(
     )
 
 
-def _is_between_cavities(chambers: Chambers, voxels: np.ndarray) -> np.ndarray:
+def is_between_cavities(chambers: Chambers, voxels: np.ndarray) -> np.ndarray:
     """(k,) whether the two cavities lie in opposite directions from each of `voxels`."""
     away = [smooth_gradient(field, voxels, 1.0) for field in (chambers.lv, chambers.rv)]
     return np.sum(away[0] * away[1], axis=1) < -0.5
 
 
-def _walls(
+def which_wall(
     depth: np.ndarray, to_epicardium: np.ndarray, between_cavities: np.ndarray
 ) -> np.ndarray:
     """(n,) each node's `Wall`, from the two surfaces that it is closest to."""
