@@ -32,6 +32,7 @@ def prepare_patient(
     fibres: str | None = None,
     spacing_mm: float = SPACING_MM,
     layer_mm: float | None = None,
+    outflow: bool = False,
     electrodes: str | Path | None = None,
     electrode_order: Sequence[str] | None = None,
     torso: str | Path | None = None,
@@ -45,7 +46,8 @@ def prepare_patient(
 
     The arguments are those of `read_heart`, `read_electrodes` and `make_patient`, with paths for
     `heart` (by default the built-in one), `electrodes` and `torso`. That is a skin surface, or
-    a label map whose `torso_labels` are those of `read_labelled_torso`.
+    a label map whose `torso_labels` are those of `read_labelled_torso`. `spacing_mm`, `layer_mm`
+    and `outflow` apply to the built-in heart too.
     """
     # Every argument is part of the key, but a file counts by its content and not by its path.
     settings = dict(locals()) | {"progress": None}
@@ -81,9 +83,9 @@ def prepare_patient(
         elif torso is not None:
             body = read_torso(torso, notes)
         if heart is None:
-            anatomy = make_heart(spacing_mm=spacing_mm)
+            anatomy = make_heart(spacing_mm=spacing_mm, outflow=outflow)
         else:
-            anatomy = read_heart(heart, spacing_mm=spacing_mm, **reading)
+            anatomy = read_heart(heart, spacing_mm=spacing_mm, outflow=outflow, **reading)
         patient = make_patient(
             anatomy,
             electrodes=places,

@@ -102,6 +102,9 @@ class PatientOptions:
     layer: Annotated[
         float | None, _flag("MM", "Thickness of the fast endocardial layers. Default: 3.")
     ] = None
+    outflow: Annotated[
+        bool | None, Option("--outflow", help="Add generic outflow tracts to the base.")
+    ] = None
     preset: Preset = None
     conductor: Annotated[ConductorName | None, _flag(None, "Default: the preset's.")] = None
 

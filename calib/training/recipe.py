@@ -25,7 +25,7 @@ MOST_PRIOR_BEATS = 2_000_000
 MOST_HEARTS = 1000
 SAMPLINGS = ("uniform", "log-uniform", "layers-first")
 KEEPABLE = ("ecg", "activation")
-LATER_KEYS = {"prior": None, "layer_mm": LAYER_MM}
+LATER_KEYS = {"prior": None, "layer_mm": LAYER_MM, "outflow": None}
 """The keys that version 0.1.0 lacks. With these values they are not stored, so that it reads on."""
 
 
@@ -72,6 +72,7 @@ class Recipe:
         prior: With it, the beats are the physiological ones that train a posterior, and the
             `variation`, `ranges`, `sampling` and `keep` of a regression's set do not apply.
         layer_mm: Thickness of every heart's fast endocardial layers.
+        outflow: Whether to add generic outflow tracts to every heart's base. By default, not.
     """
 
     simulations: int
@@ -86,6 +87,7 @@ class Recipe:
     keep: tuple[str, ...] = ()
     prior: Prior | None = None
     layer_mm: float = LAYER_MM
+    outflow: bool | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.hearts, list | tuple):
@@ -98,6 +100,8 @@ class Recipe:
         check_number("spacing_mm", self.spacing_mm, 0.5, 4)
         check_number("layer_mm", self.layer_mm, *LAYER_RANGE_MM)
         object.__setattr__(self, "layer_mm", float(self.layer_mm))
+        if not isinstance(self.outflow, bool | None):
+            raise InputError(f"outflow is {self.outflow!r}. Give true or false.")
         get_preset(str(self.preset))
         for name, choices in (("conductor", tuple(CONDUCTORS)), ("sampling", SAMPLINGS)):
             if getattr(self, name) is not None:
@@ -119,6 +123,11 @@ class Recipe:
     def heart_count(self) -> int:
         """How many hearts the set has, whether generated or the user's own."""
         return len(self.hearts) if isinstance(self.hearts, tuple) else self.hearts
+
+    @property
+    def adds_outflow(self) -> bool:
+        """Whether the hearts get outflow tracts, be `outflow` given or not."""
+        return bool(self.outflow)
 
     @property
     def limits(self) -> np.ndarray:

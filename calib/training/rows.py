@@ -58,16 +58,12 @@ class _Draw:
 
 def training_patient(recipe: Recipe, heart: int) -> Patient:
     """The patient of the recipe's heart number `heart`, before any variation."""
-    shared: dict[str, Any] = {
-        "layer_mm": recipe.layer_mm,
-        "preset": recipe.preset,
-        "conductor": recipe.conductor,
-    }
+    of_heart: dict[str, Any] = {"spacing_mm": recipe.spacing_mm, "outflow": recipe.adds_outflow}
+    of_patient = {name: getattr(recipe, name) for name in ("layer_mm", "preset", "conductor")}
     if isinstance(recipe.hearts, int):
-        anatomy = make_heart(1000 * recipe.seed + heart, spacing_mm=recipe.spacing_mm)
-        return make_patient(anatomy, **shared)
+        return make_patient(make_heart(1000 * recipe.seed + heart, **of_heart), **of_patient)
     options = dict(vars(recipe.hearts[heart]))
-    return prepare_patient(options.pop("file"), **options, spacing_mm=recipe.spacing_mm, **shared)
+    return prepare_patient(options.pop("file"), **options, **of_heart, **of_patient)
 
 
 def prepare(recipe: Recipe, heart: int, backend: Backend = "auto") -> tuple[Patient, ChunkArrays]:

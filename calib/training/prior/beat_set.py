@@ -60,6 +60,7 @@ def prepare(recipe: Recipe, heart: int, backend: Backend = "auto") -> Simulator:
             recipe.spacing_mm,
             recipe.conductor,
             layer_mm=recipe.layer_mm,
+            outflow=recipe.adds_outflow,
         )
     else:
         patient = training_patient(recipe, heart)

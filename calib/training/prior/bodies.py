@@ -6,6 +6,7 @@ import numpy as np
 
 from forward.anatomy.cohort import Shape, draw_shape, heart_of
 from forward.anatomy.heart import FIBRE_ANGLE_DEG, LAYER_MM, Heart
+from forward.anatomy.outflow import with_outflow
 from forward.errors import InputError
 from forward.patient import Patient, assemble_patient, make_patient
 from forward.presets import get_preset
@@ -23,11 +24,18 @@ _SHRUNK = ("lv_radius", "lv_length", "rv_depth")
 
 
 def draw_person(
-    seed: int, spacing_mm: float, conductor: str | None = None, *, layer_mm: float = LAYER_MM
+    seed: int,
+    spacing_mm: float,
+    conductor: str | None = None,
+    *,
+    layer_mm: float = LAYER_MM,
+    outflow: bool = False,
 ) -> Patient:
     """The generated person `seed`, as a user would describe them. Hidden errors come on top."""
     random = np.random.default_rng([seed, 1970])
     heart = heart_of(_draw_shape(seed, random), spacing_mm)
+    if outflow:
+        heart = with_outflow(heart)
     heart = heart.with_fibre_angle(FIBRE_ANGLE_DEG + random.normal(0, _HELIX_DEG))
     heart = replace(heart, layer_mm=layer_mm)
     while random.random() > _IN_ATLAS:

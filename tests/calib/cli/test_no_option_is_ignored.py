@@ -43,7 +43,7 @@ WAYS = {
 }
 VALUES = {
     **dict.fromkeys(["--full-beat", "--scan", "--uniform-apd", "--segments", "--rank"], ()),
-    **dict.fromkeys(["--no-normalise", "--mirrored", "--with-gains"], ()),
+    **dict.fromkeys(["--no-normalise", "--mirrored", "--with-gains", "--outflow"], ()),
     **dict.fromkeys(["--c-myo", "--c-lv", "--c-rv"], (1234,)),
     "--ecg": ("strip.csv",),
     "--qrs": (120,),

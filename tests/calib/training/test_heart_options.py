@@ -3,12 +3,14 @@
 import json
 from dataclasses import replace
 
+import nibabel
 import numpy as np
 import pytest
 import xarray as xr
 
 import calib
 import forward
+from calib.cli.options import PatientOptions
 from calib.inverse.posterior.doubts import judge_layers
 from calib.inverse.posterior.model import shipped_posterior
 from calib.inverse.regression.first_guess import check_model
@@ -16,12 +18,18 @@ from calib.inverse.regression.model import shipped_model
 from calib.training.checkpoint import open_checkpoint
 from calib.training.prior import beat_set
 from calib.training.recipe import recipe_from
+from calib.training.rows import training_patient
 from calib.training.sampling import vary_patient
 from forward.errors import InputError
 from tests.helpers.commands import BEAT, records, run
+from tests.helpers.label_maps import short_axis_stack
 from tests.helpers.places import STORED_FILES
 
 RECIPE = calib.Recipe(2, 1, spacing_mm=4.0, ranges={"myo": (800, 2000)}, layer_mm=5)
+
+
+def top_mm(heart):
+    return heart.points[:, 2].max()
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +48,7 @@ def test_a_recipe_without_the_options_is_stored_as_release_0_2_0_stored_it():
     [
         ("layer_mm = 9", "layer_mm is 9. Give a number from 0.5 to 8"),
         ('layer_mm = "2"', "layer_mm is '2'"),
+        ("outflow = 1", "outflow is 1. Give true or false"),
         ("[variation]\nlayer_mm = -1", "variation.layer_mm is -1"),
         ("[variation]\nlayer_mm = 1\n[prior]", "variation is for a regression"),
     ],
@@ -60,7 +69,13 @@ def test_a_set_has_its_layers_and_records_them(thick_set):
 
 
 @pytest.mark.parametrize(
-    "change", [{"layer_mm": 3}, {"layer_mm": 4}, {"variation": calib.Variation(layer_mm=1)}]
+    "change",
+    [
+        {"layer_mm": 3},
+        {"layer_mm": 4},
+        {"outflow": True},
+        {"variation": calib.Variation(layer_mm=1)},
+    ],
 )
 def test_a_set_is_not_replaced_by_one_of_other_hearts(thick_set, change):
     with pytest.raises(InputError, match=f"differs in {next(iter(change))}\\."):
@@ -102,7 +117,30 @@ def test_layers_that_do_not_vary_draw_no_number(coarse_patient):
 
 def test_the_options_reach_the_people_of_a_prior():
     recipe = calib.Recipe(1, 1, spacing_mm=4.0, prior=calib.Prior(), layer_mm=2)
-    assert beat_set.prepare(recipe, 0).coarse.heart.layer_mm == 2
+    cut, whole = (
+        beat_set.prepare(replace(recipe, outflow=given), 0).coarse.heart for given in (None, True)
+    )
+    assert cut.layer_mm == whole.layer_mm == 2
+    assert top_mm(whole) > top_mm(cut) + 5
+
+
+@pytest.mark.parametrize("hearts", [1, ["heart.nii.gz"]])
+def test_the_options_reach_generated_hearts_and_the_users_own(hearts, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    nibabel.save(nibabel.Nifti1Image(*short_axis_stack()), "heart.nii.gz")
+    recipe = calib.Recipe(1, hearts, spacing_mm=4.0, layer_mm=2)
+    cut, whole = (
+        training_patient(replace(recipe, outflow=given), 0).heart for given in (False, True)
+    )
+    assert cut.layer_mm == whole.layer_mm == 2
+    assert top_mm(whole) > top_mm(cut) + 5
+
+
+def test_the_built_in_heart_takes_the_flag_for_outflow_tracts():
+    cut, whole = (PatientOptions(spacing=4, outflow=given).load().heart for given in (None, True))
+    assert top_mm(whole) > top_mm(cut) + 5
+    done = run("simulate", "--from", STORED_FILES / "calibration-1", "--outflow")
+    assert "--from has its own patient" in done.stderr
 
 
 def test_a_model_of_other_layers_is_warned_of(patient):
