@@ -9,7 +9,6 @@ import calib
 import forward
 from calib.ecg.waves import paper_limits
 from calib.training.scouts import wrap
-from forward.anatomy.heart import LAYER_MM
 from forward.patient import assemble_patient
 
 # Whether the layers are thin, and the conductor.
@@ -29,9 +28,7 @@ def simulate(model, diffusivities, patient):
     if conductor != patient.conductor:
         patient = assemble_patient(patient.heart, patient.torso, patient.preset, conductor)
     if thin:
-        depth_mm = patient.heart.depth_mm
-        depth_mm = np.where(depth_mm < patient.heart.spacing_mm, 0, depth_mm + 2 * LAYER_MM)
-        patient = replace(patient, heart=replace(patient.heart, depth_mm=depth_mm))
+        patient = replace(patient, heart=replace(patient.heart, layer_mm=patient.heart.spacing_mm))
     conductions = [forward.Conduction(*c) for c in (*patient.preset.scouts, *diffusivities)]
     beats = forward.sweep(patient, conductions)
     return [[_measure(beat, factor) for factor in THRESHOLDS.values()] for beat in beats]
