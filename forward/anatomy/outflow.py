@@ -10,15 +10,20 @@ from forward.anatomy.building.assembly import NORMAL_SMOOTHING_MM, is_between_ca
 from forward.anatomy.building.chambers import Chambers
 from forward.anatomy.building.openings import Cavities, find_cavities, valve_scale
 from forward.anatomy.building.scar_and_fibres import dead_scar
-from forward.anatomy.building.tracts import anterior_part, distance_to, grow_base, plan_base
+from forward.anatomy.building.tracts import (
+    anterior_part,
+    distance_to,
+    grow_base,
+    plan_base,
+    pulmonary_opening,
+)
 from forward.anatomy.fibres import carry_over_base, circumferential, helical_fibres
 from forward.anatomy.heart import Heart, Wall
 from forward.geometry.grid import path_graph
 from forward.geometry.level_set import smooth_gradient, zero_level
 
-# A pulmonary valve lies no further than this below the LV's base (3 mm in biv-me), and a cut
-# through the RV rises no further than this above it (7 mm in the steepest generated heart).
-_VALVE_LEVEL_MM = 12.0
+# A cut through the front of the RV rises no further than this above the LV's base.
+_HIGHEST_CUT_MM = 12.0
 # The apico-basal coordinate of new muscle comes to 1 over this distance from the old.
 _TO_TOP_MM = 10.0
 
@@ -81,10 +86,11 @@ def _has_tracts(heart: Heart, cavities: Cavities) -> bool:
     """Whether valves close the base, or the RV has a pulmonary opening or rises to one."""
     if not (cavities.lv_openings and cavities.rv_openings):
         return True
-    centre, level_mm = heart.landmarks[1], valve_scale(heart) * _VALVE_LEVEL_MM
-    inlet, *others = (each.points.mean(axis=0) - centre for each in cavities.rv_openings)
-    front = anterior_part(cavities.rv_openings, centre).points.mean(axis=0) - centre
-    return front[2] > level_mm or any(y > max(inlet[1], 0) and z > -level_mm for _, y, z in others)
+    centre, openings = heart.landmarks[1], cavities.rv_openings
+    rise_mm = anterior_part(openings, centre).points[:, 2].mean() - centre[2]
+    if rise_mm > valve_scale(heart) * _HIGHEST_CUT_MM:
+        return True
+    return pulmonary_opening(heart, openings) is not None
 
 
 def _cut_chambers(

@@ -14,11 +14,11 @@ from forward.anatomy.heart import Heart
 from forward.geometry.grid import unit
 from forward.geometry.level_set import ZeroLevel, zero_level
 
-AORTIC_ANGLE_DEG = 50.0
-"""About the LV's long axis, from the RV towards the anterior wall. In biv-me it is 46°."""
+TO_AORTA = np.array([np.cos(np.radians(50)), np.sin(np.radians(50)), 0.0])
+"""From the LV's long axis, 50° round from the RV towards the anterior wall. In biv-me, 46°."""
 
 # Both arterial valves of biv-me have a radius of 10 mm. The infundibulum narrows towards its own.
-_AORTIC_RADIUS_MM, _PULMONARY_RADIUS_MM, _INFUNDIBULUM_RADIUS_MM = 10.5, 11.0, 14.0
+AORTIC_RADIUS_MM, _PULMONARY_RADIUS_MM, _INFUNDIBULUM_RADIUS_MM = 10.5, 11.0, 14.0
 # The last slice of a stack, or about that, is lost above a cut.
 _COLLAR_MM = 8.0
 # The aorta leans out over the septum, by 39° in biv-me. More than this would bare its top.
@@ -30,6 +30,9 @@ _TO_PULMONARY_MM = np.array([0.0, 29.0, 3.0])
 _LEAST_RISE_MM, _LEAST_ADVANCE_MM = 13.0, 6.0
 # The anterior share of the RV's opening that is roofed over. The rest is the tricuspid valve.
 _ROOFED_SHARE = 0.33
+# A second opening that is over 37 mm wide, or lies further below the LV's base than this (3 mm in
+# biv-me), is a cut through the infundibulum and no valve.
+_WIDEST_VALVE_MM2, _LOWEST_VALVE_MM = 800.0, 15.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,20 +84,15 @@ def plan_base(heart: Heart, cavities: Cavities) -> Base:
     front = anterior_part(cavities.rv_openings, centre)
     rv_root = front.points.mean(axis=0)
 
-    mitral, outwards = cavities.lv_openings[0], _to_aorta()
-    reach = (mitral.points - centre) @ outwards
-    rim = mitral.points[reach > np.percentile(reach, 97)].mean(axis=0)
-    # An opening is found from a little inside the wall, which the collar should be flush with.
-    inset_mm = size * (_AORTIC_RADIUS_MM - 2) - heart.spacing_mm
-    lv_root = centre + ((rim - centre) @ outwards - inset_mm) * outwards
-    lv_root[2] = rim[2]
-    lean = np.tan(np.radians(_AORTIC_LEAN_DEG)) * outwards
+    mitral = cavities.lv_openings[0]
+    lv_root = aortic_root(heart, mitral.points)
+    lean = np.tan(np.radians(_AORTIC_LEAN_DEG)) * TO_AORTA
     aortic = lv_root + size * _COLLAR_MM * np.add(lean, [0, 0, 1])
     aortic[2] = max(aortic[2], rv_root[2] + size * (_LEAST_RISE_MM - _TO_PULMONARY_MM[2]))
     pulmonary = aortic + size * _TO_PULMONARY_MM
     pulmonary[1] = max(pulmonary[1], rv_root[1] + size * _LEAST_ADVANCE_MM)
 
-    lv_radius = size * _AORTIC_RADIUS_MM
+    lv_radius = size * AORTIC_RADIUS_MM
     rv_radii = size * _INFUNDIBULUM_RADIUS_MM, size * _PULMONARY_RADIUS_MM
     return Base(
         Tract(lv_root, aortic, lv_radius, lv_radius, unit(mitral.normals.mean(axis=0))),
@@ -103,6 +101,30 @@ def plan_base(heart: Heart, cavities: Cavities) -> Base:
         # Thinner than √3 voxels, an oblique wall would not be face-connected.
         max(min(size, 1) * RV_WALL_MM, 1.8 * heart.spacing_mm),
     )
+
+
+def aortic_root(heart: Heart, opening: np.ndarray) -> np.ndarray:
+    """(3,) the centre of the aorta where it leaves the (k, 3) points of the LV's `opening`."""
+    centre = heart.landmarks[1]
+    reach = (opening - centre) @ TO_AORTA
+    rim = opening[reach >= np.percentile(reach, 97)].mean(axis=0)
+    # An opening is found from a little inside the wall, which the collar should be flush with.
+    inset_mm = valve_scale(heart) * (AORTIC_RADIUS_MM - 2) - heart.spacing_mm
+    root = centre + ((rim - centre) @ TO_AORTA - inset_mm) * TO_AORTA
+    return np.array([*root[:2], rim[2]])
+
+
+def pulmonary_opening(heart: Heart, openings: list[Opening]) -> Opening | None:
+    """That of the RV's `openings` which is a pulmonary valve: small, high and in front."""
+    size, centre = valve_scale(heart), heart.landmarks[1]
+    inlet = openings[0].points.mean(axis=0) - centre
+    for each in openings[1:]:
+        _, y, z = each.points.mean(axis=0) - centre
+        # The surface has a voxel on either side of it.
+        small = len(each.points) * heart.spacing_mm**2 / 2 < _WIDEST_VALVE_MM2 * size**2
+        if small and y > max(inlet[1], 0) and z > -size * _LOWEST_VALVE_MM:
+            return each
+    return None
 
 
 def anterior_part(openings: list[Opening], centre: np.ndarray) -> Opening:
@@ -136,7 +158,7 @@ def grow_base(base: Base, cut: Chambers, to_sides: list[np.ndarray]) -> Chambers
     rv = np.minimum(cut.rv, _common(rv_tube, past_pulmonary, -cut.muscle))
 
     # The half of the collar that faces the mitral valve is fibrous.
-    fibrous = -_along(axes, base.lv.root, _to_aorta())
+    fibrous = -_along(axes, base.lv.root, TO_AORTA)
     collar = _common(lv_side - wall, past_aortic, under_lv - 2 * wall, fibrous)
     sleeve = _common(rv_side - wall, past_pulmonary, under_rv - spacing - wall)
     # The groove between the two is filled, up to the aortic valve.
@@ -144,16 +166,11 @@ def grow_base(base: Base, cut: Chambers, to_sides: list[np.ndarray]) -> Chambers
     septum = np.maximum(septum, np.minimum(under_lv, under_rv) - wall)
     to_roof = spacing * distance_to((base.roof - cut.origin_mm) / spacing, lv.shape)
     roof = _common(to_roof - wall - spacing, cut.rv - wall)
-    # Nothing may close the valves from above.
     grown = np.minimum.reduce([collar, sleeve, septum, roof])
+    # The tubes run on beyond the valves, so that nothing closes those from above.
     grown = _common(grown, -lv, -rv, -lv_tube, -rv_tube)
     lv, rv = (spacing * zero_level(field).signed_distance() for field in (lv, rv))
     return Chambers(spacing, cut.origin_mm, lv, rv, np.minimum(cut.muscle, grown), size=cut.size)
-
-
-def _to_aorta() -> np.ndarray:
-    angle = np.radians(AORTIC_ANGLE_DEG)
-    return np.array([np.cos(angle), np.sin(angle), 0.0])
 
 
 def _along(axes: list[np.ndarray], start: np.ndarray, direction: np.ndarray) -> np.ndarray:
