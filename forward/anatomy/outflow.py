@@ -151,6 +151,8 @@ def _node_values(
     # At a valve the envelope is near, but is not epicardium.
     to_epicardium = np.maximum(-envelope[at], wall_mm - depth.min(axis=1)).clip(1e-3)
     wall = which_wall(depth, to_epicardium, is_between_cavities(whole, voxels))
+    # The sleeve is the RV's wall even where it faces the LV, across the groove between them.
+    wall[(wall == Wall.LV_FREE) & (depth[:, 1] < depth[:, 0])] = Wall.RV_FREE
     in_rv = wall == Wall.RV_FREE
     inner = np.where(in_rv, depth[:, 1], depth[:, 0])
     outside = np.where(in_rv, to_epicardium, np.minimum(to_epicardium, depth[:, 1]))

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from forward.anatomy.building.openings import valve_scale
+from forward.anatomy.building.tracts import AORTIC_RADIUS_MM
 from forward.anatomy.building.valves import find_valves
 from forward.anatomy.heart import Heart, Wall
 from forward.anatomy.segments import SEGMENTS, aha_segments
@@ -45,8 +46,9 @@ _RING_STEPS = 36
 # How far each region reaches from its valve's centre, its ring or its typical node.
 _RV_OUTFLOW_MM, _CUSPS_MM, _SUMMIT_MM, _HIS_MM = 30.0, 20.0, 16.0, 10.0
 _RING_MM, _PAPILLARY_MM, _APEX_MM = 10.0, 13.0, 18.0
-# Most foci of the RV's outflow tract lie within 20 mm of the pulmonary valve.
-_BELOW_VALVE_MM = 10.0
+# From the pulmonary valve's centre towards a typical septal focus and a free-wall one, in the heart
+# frame. Both are about 10 mm under the valve: on the patient's left, and in front on the right.
+_FROM_PULMONARY_MM = np.array([[5.0, -7.0, -14.0], [16.0, 0.0, -8.0]])
 # The summit lies in the fork of the left coronary artery, to the left of the aortic root, and
 # the bundle of His on the septum's crest just behind that root.
 _SUMMIT_DEG, _HIS_DEG = 100.0, 10.0
@@ -157,10 +159,9 @@ def _landmark_regions(heart: Heart) -> Iterator[_Region]:
     outflow = in_rv & near(valves.pulmonary, _RV_OUTFLOW_MM)
     to_lv = unit(base - valves.pulmonary)
     septal = ~rv_free | (heart.normals @ to_lv > 0)
-    below = valves.pulmonary + size * _BELOW_VALVE_MM * unit(heart.landmarks[3] - valves.pulmonary)
-    radius = size * _BELOW_VALVE_MM * to_lv
-    yield _Region("rv_outflow_septal", outflow & septal, rv_lining, below + radius)
-    yield _Region("rv_outflow_free_wall", outflow & ~septal, rv_lining, below - radius)
+    left, right = valves.pulmonary + size * _FROM_PULMONARY_MM
+    yield _Region("rv_outflow_septal", outflow & septal, rv_lining, left)
+    yield _Region("rv_outflow_free_wall", outflow & ~septal, rv_lining, right)
 
     his = nearest(rv_lining & ~rv_free, _at_angle(mitral, base, _HIS_DEG, 1.3))
     yield _Region("para_hisian", near(his, _HIS_MM) & ~rv_free, rv_lining, his)
@@ -169,7 +170,7 @@ def _landmark_regions(heart: Heart) -> Iterator[_Region]:
     summit = nearest(epicardium, _at_angle(mitral, base, _SUMMIT_DEG, 1.4))
     yield _Region("lv_summit", epicardial & near(summit, _SUMMIT_MM), epicardium, summit)
     # Under the junction of the right and the left cusp, where the aorta sits on muscle.
-    cusps = valves.aortic + size * _BELOW_VALVE_MM * _towards(90)
+    cusps = valves.aortic + size * AORTIC_RADIUS_MM * _towards(90)
     yield _Region("aortic_cusps", ~in_rv & near(valves.aortic, _CUSPS_MM), lv_lining, cusps)
 
     for name, ring, own, lining, lateral in (

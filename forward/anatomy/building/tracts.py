@@ -21,13 +21,15 @@ TO_AORTA = np.array([np.cos(np.radians(50)), np.sin(np.radians(50)), 0.0])
 AORTIC_RADIUS_MM, _PULMONARY_RADIUS_MM, _INFUNDIBULUM_RADIUS_MM = 10.5, 11.0, 14.0
 # The last slice of a stack, or about that, is lost above a cut.
 _COLLAR_MM = 8.0
+# Between the two tracts: an RV's wall, and the LV's as it thins towards the aorta.
+_SEPTUM_MM = 7.0
 # The aorta leans out over the septum, by 39° in biv-me. More than this would bare its top.
 _AORTIC_LEAN_DEG = 20.0
 # From the aortic valve to the pulmonary. In biv-me it is (6, 23, -2) with no wall between them;
-# this leaves room for one, and puts the valve 4 mm left, 11 mm forward and 26 mm up in LPS.
-_TO_PULMONARY_MM = np.array([0.0, 29.0, 3.0])
+# this leaves room for one, and puts the valve 6 mm left, 15 mm forward and 27 mm up in LPS.
+_TO_PULMONARY_MM = np.array([2.0, 32.0, 0.0])
 # The least that the RV's tract rises and runs forward, so that its valve clears the cut.
-_LEAST_RISE_MM, _LEAST_ADVANCE_MM = 13.0, 6.0
+_LEAST_RISE_MM, _LEAST_ADVANCE_MM = 10.0, 8.0
 # The anterior share of the RV's opening that is roofed over. The rest is the tricuspid valve.
 _ROOFED_SHARE = 0.33
 # A second opening that is over 37 mm wide, or lies further below the LV's base than this (3 mm in
@@ -60,12 +62,13 @@ class Tract:
 
 @dataclass(frozen=True, eq=False)
 class Base:
-    """The plan of a base: both tracts, the (k, 3) points of the RV's `roof`, and their wall."""
+    """The plan of a base: both tracts, the (k, 3) points of the RV's `roof`, and thicknesses."""
 
     lv: Tract
     rv: Tract
     roof: np.ndarray
     wall_mm: float
+    septum_mm: float
 
     @property
     def far_corner(self) -> np.ndarray:
@@ -94,12 +97,13 @@ def plan_base(heart: Heart, cavities: Cavities) -> Base:
 
     lv_radius = size * AORTIC_RADIUS_MM
     rv_radii = size * _INFUNDIBULUM_RADIUS_MM, size * _PULMONARY_RADIUS_MM
+    # Thinner than √3 voxels, an oblique wall would not be face-connected.
+    thinnest_mm = 1.8 * heart.spacing_mm
     return Base(
         Tract(lv_root, aortic, lv_radius, lv_radius, unit(mitral.normals.mean(axis=0))),
         Tract(rv_root, pulmonary, *rv_radii, unit(front.normals.mean(axis=0))),
         front.points,
-        # Thinner than √3 voxels, an oblique wall would not be face-connected.
-        max(min(size, 1) * RV_WALL_MM, 1.8 * heart.spacing_mm),
+        *(max(min(size, 1) * each, thinnest_mm) for each in (RV_WALL_MM, _SEPTUM_MM)),
     )
 
 
@@ -154,7 +158,7 @@ def grow_base(base: Base, cut: Chambers, to_sides: list[np.ndarray]) -> Chambers
     # Each lumen is kept a wall away from the other ventricle, which makes the outflow septum.
     lv_tube = _common(lv_side, under_lv - spacing, wall - cut.rv, wall / 2 - to_sides[1])
     lv = np.minimum(cut.lv, _common(lv_tube, past_aortic, -cut.muscle))
-    rv_tube = _common(rv_side, under_rv - spacing, wall - lv, wall / 2 - to_sides[0])
+    rv_tube = _common(rv_side, under_rv - spacing, base.septum_mm - lv, wall / 2 - to_sides[0])
     rv = np.minimum(cut.rv, _common(rv_tube, past_pulmonary, -cut.muscle))
 
     # The half of the collar that faces the mitral valve is fibrous.
@@ -162,7 +166,9 @@ def grow_base(base: Base, cut: Chambers, to_sides: list[np.ndarray]) -> Chambers
     collar = _common(lv_side - wall, past_aortic, under_lv - 2 * wall, fibrous)
     sleeve = _common(rv_side - wall, past_pulmonary, under_rv - spacing - wall)
     # The groove between the two is filled, up to the aortic valve.
-    septum = _common((lv_side + rv_side) / 2 - 1.5 * wall, past_aortic, past_pulmonary, fibrous)
+    gap = lv_side + rv_side
+    narrowest = max(float(gap[np.abs(past_aortic) < spacing].min()), base.septum_mm)
+    septum = _common((gap - narrowest) / 2 - wall, past_aortic, past_pulmonary, fibrous)
     septum = np.maximum(septum, np.minimum(under_lv, under_rv) - wall)
     to_roof = spacing * distance_to((base.roof - cut.origin_mm) / spacing, lv.shape)
     roof = _common(to_roof - wall - spacing, cut.rv - wall)

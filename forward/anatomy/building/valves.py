@@ -39,22 +39,36 @@ class Valves:
 @last_remembered
 def find_valves(heart: Heart) -> Valves:
     """The valves of `heart`, from the openings of its cavities."""
-    cavities, size, centre = find_cavities(heart), valve_scale(heart), heart.landmarks[1]
+    cavities, centre = find_cavities(heart), heart.landmarks[1]
     lv = cavities.lv_openings or [_top_of_lining(heart, 0)]
     rv = cavities.rv_openings or [_top_of_lining(heart, 1)]
-    # The aortic valve and the mitral are one opening, unless a mesh has muscle between them.
-    both = np.vstack([each.points for each in lv])
-    aortic, mitral = aortic_root(heart, both), lv[0].points
-    if (outlet := pulmonary_opening(heart, rv)) is not None:
-        pulmonary, tricuspid = outlet.points.mean(axis=0), rv[0].points
-        beside_aorta = np.linalg.norm((both - aortic)[:, :2], axis=1) < size * AORTIC_RADIUS_MM
-        mitral = both[~beside_aorta & ((both - aortic) @ TO_AORTA < 0)]
-        return Valves(mitral, tricuspid, aortic, pulmonary)
-    front = anterior_part(rv, centre).points
-    x, y, _ = (front - centre).T
-    angle, (x, y, _) = np.arctan2(y, x), (rv[0].points - centre).T
-    tricuspid = rv[0].points[np.arctan2(y, x) <= max(angle.min(), np.median(np.arctan2(y, x)))]
-    return Valves(mitral, tricuspid, aortic, front[angle >= np.median(angle)].mean(axis=0))
+    outlet = pulmonary_opening(heart, rv)
+    mitral, aortic = _lv_valves(heart, lv, has_tracts=outlet is not None)
+    if outlet is not None:
+        return Valves(mitral, rv[0].points, aortic, outlet.points.mean(axis=0))
+    # A cut RV has one opening, whose front is the outflow tract and the rest the inlet.
+    front, inlet = anterior_part(rv, centre).points, rv[0].points
+    in_front, in_inlet = (np.arctan2(*(each - centre).T[1::-1]) for each in (front, inlet))
+    tricuspid = inlet[in_inlet <= max(in_front.min(), np.median(in_inlet))]
+    return Valves(mitral, tricuspid, aortic, front[in_front >= np.median(in_front)].mean(axis=0))
+
+
+def _lv_valves(
+    heart: Heart, openings: list[Opening], has_tracts: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """(k, 3) the points of the mitral opening, and (3,) the centre of the aortic."""
+    points = openings[0].points
+    if has_tracts and len(openings) > 1 and len(openings[1].points) > len(points) / 5:
+        # A mesh may have muscle between the two, where a heart has fibrous tissue.
+        pair = (each.points for each in openings[:2])
+        mitral, aortic = sorted(pair, key=lambda each: each.mean(axis=0) @ TO_AORTA)
+        return mitral, aortic.mean(axis=0)
+    centre = aortic_root(heart, points)
+    if not has_tracts:
+        return points, centre
+    clear = np.linalg.norm((points - centre)[:, :2], axis=1) > valve_scale(heart) * AORTIC_RADIUS_MM
+    mitral = points[clear & ((points - centre) @ TO_AORTA < 0)]
+    return (mitral if len(mitral) else points), centre
 
 
 def _top_of_lining(heart: Heart, ventricle: int) -> Opening:
