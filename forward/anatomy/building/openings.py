@@ -12,8 +12,8 @@ from forward.geometry.level_set import zero_level
 
 # The muscle and blood of the built-in heart.
 _NORMAL_ML = 400.0
-# A fifth of a pulmonary valve's area, which is what a coarse grid leaves of it clear of the wall.
-_SMALLEST_HOLE_MM2 = 50.0
+# A hole of a smaller radius is a flaw in the wall. A pulmonary valve's is about 10 mm.
+_SMALLEST_HOLE_MM = 6.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +66,8 @@ def find_cavities(heart: Heart) -> Cavities:
     surface = zero_level(blood)
     at, points = tuple(surface.voxels.T), heart.origin_mm + spacing * surface.points
     bare = (solid[at] > spacing + size) & (points[:, 2] > heart.landmarks[:2, 2].mean())
+    # Only the part of a hole that is clear of its rim is found.
+    least_mm2 = np.pi * max(size * _SMALLEST_HOLE_MM - spacing - size, spacing / 2) ** 2
     openings = []
     for own in (bare & ~in_rv[at], bare & in_rv[at]):
         marks = np.zeros(blood.shape, dtype=bool)
@@ -73,6 +75,6 @@ def find_cavities(heart: Heart) -> Cavities:
         hole = ndimage.label(marks, np.ones((3, 3, 3)))[0][at]
         # The surface has a voxel on either side of it.
         areas = np.bincount(hole[own]) * spacing**2 / 2
-        wide = [each for each in np.argsort(-areas) if areas[each] > _SMALLEST_HOLE_MM2 * size**2]
+        wide = [each for each in np.argsort(-areas) if areas[each] > least_mm2]
         openings.append([Opening(points[hole == i], surface.normals[hole == i]) for i in wide])
     return Cavities(blood, in_rv, *openings)

@@ -35,6 +35,10 @@ _ROOFED_SHARE = 0.33
 # A second opening that is over 37 mm wide, or lies further below the LV's base than this (3 mm in
 # biv-me), is a cut through the infundibulum and no valve.
 _WIDEST_VALVE_MM2, _LOWEST_VALVE_MM = 800.0, 15.0
+# A coarse grid cuts slivers off a flat opening, and leaves no more than this of a raised valve.
+_SLIVER_MM2 = 50.0
+# About the LV's long axis, halfway between biv-me's tricuspid valve and its pulmonary.
+_FRONT_DEG = 24.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,12 +125,12 @@ def aortic_root(heart: Heart, opening: np.ndarray) -> np.ndarray:
 def pulmonary_opening(heart: Heart, openings: list[Opening]) -> Opening | None:
     """That of the RV's `openings` which is a pulmonary valve: small, high and in front."""
     size, centre = valve_scale(heart), heart.landmarks[1]
-    inlet = openings[0].points.mean(axis=0) - centre
     for each in openings[1:]:
-        _, y, z = each.points.mean(axis=0) - centre
+        x, y, z = (each.points.mean(axis=0) - centre) / size
         # The surface has a voxel on either side of it.
-        small = len(each.points) * heart.spacing_mm**2 / 2 < _WIDEST_VALVE_MM2 * size**2
-        if small and y > max(inlet[1], 0) and z > -size * _LOWEST_VALVE_MM:
+        area = len(each.points) * (heart.spacing_mm / size) ** 2 / 2
+        high = z > (-_LOWEST_VALVE_MM if area > _SLIVER_MM2 else 0)
+        if area < _WIDEST_VALVE_MM2 and high and np.degrees(np.arctan2(y, x)) > _FRONT_DEG:
             return each
     return None
 

@@ -95,11 +95,13 @@ def test_the_new_nodes_have_a_wall_with_a_helix_in_it(heart, whole):
     assert (after - before) * 1.5**3 / 1000 == pytest.approx(gained_ml, rel=0.15)
 
 
-@pytest.mark.parametrize(("seed", "spacing_mm"), [(1, 2.0), (5, 2.5), (6, 3.0), (2, 4.0)])
+@pytest.mark.parametrize(
+    ("seed", "spacing_mm"), [(1, 2.0), (5, 2.5), (6, 3.0), (43, 4.0), (44, 4.0)]
+)
 def test_the_rv_has_two_openings_on_any_grid_and_gets_no_more(seed, spacing_mm):
     whole = forward.make_heart(seed, spacing_mm=spacing_mm, outflow=True)
     assert_sound(whole)
-    assert len(find_cavities(whole).rv_openings) == 2
+    assert whole.warnings == () and len(find_cavities(whole).rv_openings) == 2
     again = with_outflow(whole)
     assert "already" in again.warnings[-1]
     assert_same(replace(again, warnings=()), whole)
