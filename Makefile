@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 # Compiling every installed module takes minutes, so each is compiled when it is first imported.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-wheel test-newest test-oldest test-git wheel lint docs models
+.PHONY: demo test test-slow test-wheel test-newest test-oldest test-git wheel lint docs models population
 
 demo: $(VENV)/.installed
 	$(BIN)/ecgcalib demo --out out/demo
@@ -42,8 +42,13 @@ lint: $(VENV)/.installed-dev
 docs: $(VENV)/.installed-dev
 	$(BIN)/sphinx-build -q -E -W --keep-going -d out/doctrees docs site
 
-# Any change to the forward model or to the measurement calls for this.
-models: $(VENV)/.installed
+# Any change to the forward model or to the measurement calls for this. The population is learned
+# from real ECGs, so give the folder of public data: make models DATA=...
+population: $(VENV)/.installed
+	@test -d "$(DATA)/ecg" || { echo "Give DATA, the folder of public data with ecg/ in it."; exit 2; }
+	$(BIN)/python -m experiments.population.learn "$(DATA)"
+
+models: population
 	for preset in clinical paper; do \
 	  rm -f datasets/$$preset/features.nc && \
 	  $(BIN)/ecgcalib generate datasets/$$preset/recipe.toml --out datasets/$$preset/features.nc && \

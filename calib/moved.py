@@ -14,6 +14,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "calib.inverse.regressors": ("calib.inverse.regression.regressors",),
     "calib.report": (),
     "calib.report.folder": ("calib.output.folder",),
+    "calib.training.prior.settings": ("calib.population.prior",),
 }
 """Each released module that defined a public name, and where its names are. A package has none."""
 

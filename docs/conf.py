@@ -51,7 +51,21 @@ def is_method(kind, name):
     return isinstance(getattr(kind, name, None), FunctionType | property | cached_property)
 
 
-GENERATED = {"reference/commands": commands, "reference/python": python_names}
+def parameters(_):
+    """Each parameter of a heart's record, with its range in the shipped population."""
+    table = calib.Population().table()
+    yield "| Name | Unit | Median (5 to 95 %) | Meaning |\n|---|---|---|---|"
+    for name in table.parameter.values:
+        row = {key: each.item() for key, each in table.sel(parameter=name).items()}
+        spread = f" ({row['low']:.3g} to {row['high']:.3g})" * (row["low"] < row["high"])
+        yield f"| `{name}` | {row['unit']} | {row['median']:.3g}{spread} | {row['meaning']} |"
+
+
+GENERATED = {
+    "reference/commands": commands,
+    "reference/parameters": parameters,
+    "reference/python": python_names,
+}
 
 
 def add_generated(_, page, source):

@@ -16,6 +16,9 @@ from .paced import pace as pace
 from .patient import Patient as Patient
 from .patient import make_patient as make_patient
 from .patient import move_heart as move_heart
+from .physiology.model import HeartModel as HeartModel
+from .physiology.record import HeartParameters as HeartParameters
+from .physiology.record import Stimulus as Stimulus
 from .preparation import prepare_patient as prepare_patient
 from .resolution.mass import Resolution as Resolution
 from .resolution.mass import resolution_mass as resolution_mass

@@ -145,6 +145,12 @@ def _blank_ecg(samples: int) -> xr.DataArray:
     return make_ecg(np.broadcast_to(0.0, (len(LEADS), samples)), np.arange(samples) - _LEAD_IN_MS)
 
 
+def with_lead_in(independent_mv: np.ndarray, start_ms: float = 0) -> xr.DataArray:
+    """A simulation's ECG, from leads I, II and V1 to V6 (8, time) at each ms from `start_ms`."""
+    leads = np.pad(FROM_INDEPENDENT @ independent_mv, [(0, 0), (_LEAD_IN_MS + int(start_ms), 0)])
+    return _blank_ecg(leads.shape[1]).copy(deep=False, data=leads)
+
+
 @last_remembered
 def _free_walls(heart: Heart) -> list[np.ndarray]:
     return [np.flatnonzero(heart.wall == wall) for wall in (Wall.LV_FREE, Wall.RV_FREE)]
@@ -162,9 +168,7 @@ def describe_beat(
 ) -> Simulation:
     """The `Simulation` of a `beat` that `model` saw through the eight independent leads."""
     heart, activation = patient.heart, beat.activation_ms
-    leads = np.pad(FROM_INDEPENDENT @ beat.potentials_mv, [(0, 0), (_LEAD_IN_MS, 0)])
-    ecg = _blank_ecg(leads.shape[1]).copy(deep=False, data=leads)
-
+    ecg = with_lead_in(beat.potentials_mv)
     warnings: list[str] = []
     activated = np.isfinite(activation)
     if silent := np.count_nonzero(~activated):

@@ -91,3 +91,9 @@ def oxford(data):
     folder = data / "cases" / "oxford-dti004"
     electrodes = forward.read_electrodes(folder / "electrodes.csv")
     return forward.make_patient(forward.read_heart(folder / "heart.nii.gz"), electrodes=electrodes)
+
+
+@pytest.fixture(scope="session")
+def heart_model():
+    """The built-in heart with outflow tracts and a conduction system."""
+    return forward.HeartModel(forward.make_patient(forward.make_heart(outflow=True)))

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Literal
 
 from calib.inverse.contract import METHODS, REGRESSORS
-from calib.training.prior.settings import PATTERNS
+from calib.population.prior import PATTERNS
 from forward.cells.contract import CELL_MODELS
 from forward.presets import PRESETS
 from forward.tissue.contract import TISSUE_MODELS

@@ -13,8 +13,8 @@ from calib.inverse.models import read_model
 from calib.inverse.pipeline import check_request
 from calib.parallel.runner import run_tasks
 from calib.parallel.tasks import Task
+from calib.population.prior import pattern_index
 from calib.prediction.request import make_request
-from calib.training.prior.settings import pattern_index
 from forward.anatomy.heart import check_layer
 from forward.errors import InputError
 from forward.presets import get_preset

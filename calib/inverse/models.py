@@ -7,7 +7,7 @@ import xarray as xr
 
 from calib.inverse.posterior.model import PosteriorModel, checked_posterior
 from calib.inverse.regression.model import Model, checked_regression
-from calib.training.set_file import is_of_prior
+from calib.training.set_file import is_labelled, is_of_prior
 from forward.errors import InputError, check_type
 from forward.support.store import read_dataset
 
@@ -32,6 +32,11 @@ def train(
             per usable row, or of a posterior's passes.
     """
     check_type(training_set, xr.Dataset, "training_set", "calib.read_training_set")
+    if is_labelled(training_set):
+        raise InputError(
+            "This is a set of labelled ECGs, for networks of your own. To train a posterior, "
+            "generate a set whose recipe keeps nothing."
+        )
     if not is_of_prior(training_set):
         from calib.inverse.regression.training import train_regression
 

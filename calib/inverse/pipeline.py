@@ -19,7 +19,7 @@ from calib.inverse.regression.model import Model
 from calib.inverse.regression.samples import by_domain
 from calib.inverse.solution import Solution
 from calib.inverse.verdict import Features, judge_input, lead_correlation, status_of
-from calib.training.prior.settings import pattern_index
+from calib.population.prior import pattern_index
 from calib.training.recipe import DOMAIN_SYMBOLS, DOMAINS
 from calib.training.scouts import wrap
 from forward.anatomy.heart import LAYER_MM, Heart

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from calib.inverse.posterior.samples import JointSamples
+from calib.population.prior import NORMAL, RIGHT_BLOCK, Prior
 from calib.prediction.placement import PlacedLead
 from calib.training.prior.coarse import CoarsePatient
 from calib.training.prior.coordinates import SHEETS, Sheet
 from calib.training.prior.fascicles import EXITS, draw_exits
-from calib.training.prior.settings import NORMAL, RIGHT_BLOCK, Prior
 from calib.training.prior.simulator import LATEST_MS, NEAR_RV_MM, march
 from calib.training.prior.speeds import Muscle, from_the_left
 from forward.threads import map_on_threads

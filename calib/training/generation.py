@@ -18,6 +18,8 @@ import xarray as xr
 from calib.parallel.devices import visible_gpus
 from calib.parallel.runner import run_tasks
 from calib.parallel.tasks import Outcome, Task
+from calib.population.population_file import CREDIT
+from calib.training import labelled_set
 from calib.training import rows as regression_rows
 from calib.training.checkpoint import (
     CODE,
@@ -93,6 +95,8 @@ def generate(
 
 def recipe_warnings(recipe: Recipe) -> list[str]:
     """What would make the set of `recipe` a disappointment, to be said before the long work."""
+    if recipe.is_labelled:
+        return []
     if recipe.prior is not None:
         too_few = (
             f"A posterior needs {beat_set.FEWEST_SIMULATIONS} simulations to be trained at all, "
@@ -153,6 +157,8 @@ def _generate(
             preset=json.dumps(asdict(preset)),
             forward_model=json.dumps(settings),
         )
+        if recipe.is_labelled:
+            table.attrs["credit"] = CREDIT
         if usable := bool(table.qrs_ms.notnull().any()):
             write_with_signals(table, out, recipe.keep, partial(_chunks, recipe, checkpoint))
     if not usable:
@@ -191,6 +197,8 @@ def _check_output(out: Path, stored: dict[str, Any]) -> None:
 
 def _contents(recipe: Recipe) -> ModuleType:
     """What makes the rows. It has `CHUNK`, `prepare`, `simulate_chunks` and `variables`."""
+    if recipe.is_labelled:
+        return labelled_set
     return regression_rows if recipe.prior is None else beat_set
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from calib.training.checks import check_choice, check_keys, check_number
+from calib.population.prior import CONDITIONS, PATTERNS, Prior
 from calib.training.heart_files import HeartFile
-from calib.training.prior.settings import Prior
 from forward.anatomy.building.chambers import SPACING_MM
 from forward.anatomy.heart import LAYER_MM, LAYER_RANGE_MM
 from forward.errors import InputError, existing_file
 from forward.presets import get_preset
+from forward.support.checks import Default, check_choice, check_keys, check_number
 from forward.support.tables import decode_text
 from forward.tissue.conduction import HIGHEST_DIFFUSIVITY
 from forward.torso.contract import CONDUCTORS
@@ -25,8 +25,10 @@ MOST_PRIOR_BEATS = 2_000_000
 MOST_HEARTS = 1000
 SAMPLINGS = ("uniform", "log-uniform", "layers-first")
 KEEPABLE = ("ecg", "activation")
-LATER_KEYS = {"prior": None, "layer_mm": LAYER_MM, "outflow": None}
+LATER_KEYS = {"prior": None, "layer_mm": LAYER_MM, "outflow": None, "full_beat": False}
 """The keys that version 0.1.0 lacks. With these values they are not stored, so that it reads on."""
+
+_FOR_LABELS = 'add keep = ["ecg"] and a table [prior]'
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,14 @@ class Recipe:
         sampling: `uniform` or `log-uniform` over the values with cMyo the least, by default as
             the preset has it; or `layers-first`: cLV and cRV uniform, then cMyo up to the lesser.
         keep: `ecg` and `activation`, if they are wanted beside the features.
-        prior: With it, the beats are the physiological ones that train a posterior, and the
-            `variation`, `ranges`, `sampling` and `keep` of a regression's set do not apply.
-        layer_mm: Thickness of every heart's fast endocardial layers.
-        outflow: Whether to add generic outflow tracts to every heart's base. By default, not.
+        prior: With it, the beats are physiological ones, and the `variation`, `ranges` and
+            `sampling` of a regression's set do not apply. They train a posterior or, if the `ecg`
+            is kept, are labelled ECGs of the learned `Population`.
+        layer_mm: Thickness of every heart's fast endocardial layers. Among labelled ECGs it
+            varies, about this if it is given and else about the learned median.
+        outflow: Whether to add generic outflow tracts to every heart's base. By default, only
+            for labelled ECGs.
+        full_beat: Whether labelled ECGs go on through the T wave.
     """
 
     simulations: int
@@ -86,8 +92,9 @@ class Recipe:
     sampling: str | None = None
     keep: tuple[str, ...] = ()
     prior: Prior | None = None
-    layer_mm: float = LAYER_MM
+    layer_mm: float = Default(LAYER_MM)
     outflow: bool | None = None
+    full_beat: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.hearts, list | tuple):
@@ -99,9 +106,11 @@ class Recipe:
         check_number("seed", self.seed, 0, 2**32, whole=True)
         check_number("spacing_mm", self.spacing_mm, 0.5, 4)
         check_number("layer_mm", self.layer_mm, *LAYER_RANGE_MM)
-        object.__setattr__(self, "layer_mm", float(self.layer_mm))
-        if not isinstance(self.outflow, bool | None):
-            raise InputError(f"outflow is {self.outflow!r}. Give true or false.")
+        if not isinstance(self.layer_mm, Default):
+            object.__setattr__(self, "layer_mm", float(self.layer_mm))
+        for name in ("outflow", "full_beat"):
+            if not isinstance(value := getattr(self, name), bool | None):
+                raise InputError(f"{name} is {value!r}. Give true or false.")
         get_preset(str(self.preset))
         for name, choices in (("conductor", tuple(CONDUCTORS)), ("sampling", SAMPLINGS)):
             if getattr(self, name) is not None:
@@ -118,6 +127,8 @@ class Recipe:
             )
         if self.prior is not None:
             _check_for_prior(self)
+        if self.full_beat and not self.is_labelled:
+            raise InputError(f"full_beat is for labelled ECGs. Remove it, or {_FOR_LABELS}.")
 
     @property
     def heart_count(self) -> int:
@@ -127,7 +138,12 @@ class Recipe:
     @property
     def adds_outflow(self) -> bool:
         """Whether the hearts get outflow tracts, be `outflow` given or not."""
-        return bool(self.outflow)
+        return self.is_labelled if self.outflow is None else self.outflow
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether the set is one of labelled ECGs, which trains no model of ours."""
+        return self.prior is not None and "ecg" in self.keep
 
     @property
     def limits(self) -> np.ndarray:
@@ -154,6 +170,12 @@ class Recipe:
         for name, default in LATER_KEYS.items():
             if stored[name] == default:
                 del stored[name]
+        if self.prior is not None:
+            # A posterior's set stores every default of version 0.2.0, and nothing that it lacked.
+            kept = self.prior.given if self.is_labelled else vars(self.prior).keys() - CONDITIONS
+            stored["prior"] = {name: each for name, each in stored["prior"].items() if name in kept}
+        if self.is_labelled and not isinstance(self.layer_mm, Default):
+            stored["layer_mm"] = self.layer_mm
         return stored
 
 
@@ -199,14 +221,29 @@ def recipe_from(table: dict[str, Any]) -> Recipe:
 
 def _check_for_prior(recipe: Recipe) -> None:
     plain = Recipe(1, 1)
-    for name in ("variation", "ranges", "sampling", "keep"):
+    for name in ("variation", "ranges", "sampling"):
         if getattr(recipe, name) != getattr(plain, name):
             raise InputError(f"{name} is for a regression's set. Remove it, or remove [prior].")
+    if not recipe.is_labelled:
+        _check_for_posterior(recipe)
     if recipe.preset != "clinical" or recipe.conductor == "epicardial":
         raise InputError(
             "a prior needs the clinical preset, and sources inside the muscle. Remove the lines "
             "that set the preset and the conductor."
         )
+
+
+def _check_for_posterior(recipe: Recipe) -> None:
+    assert recipe.prior is not None
+    if recipe.keep:
+        raise InputError('with [prior], the maps are kept only beside the ECGs. Add "ecg" to keep.')
+    if conditions := [name for name in CONDITIONS if name in recipe.prior.given]:
+        raise InputError(
+            f'prior.{conditions[0]} is for labelled ECGs. Remove it, or add keep = ["ecg"].'
+        )
+    for name in PATTERNS:
+        # A posterior must have seen every pattern.
+        check_number(f"prior.{name}", getattr(recipe.prior, name), 0.001, 1000)
 
 
 def _heart_from(entry: Any) -> HeartFile:

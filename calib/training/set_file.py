@@ -32,7 +32,7 @@ _PACKED: dict[str, Any] = {"compression": "gzip", "compression_opts": 1, "shuffl
 def write_training_set(training_set: xr.Dataset, path: str | Path) -> None:
     """Store the table that `generate` returned, as netCDF-4."""
     check_type(training_set, xr.Dataset, "training_set", "calib.read_training_set")
-    write_dataset(training_set, path, KIND)
+    write_dataset(training_set, path, KIND, _format_version(training_set))
 
 
 def read_training_set(path: str | Path) -> xr.Dataset:
@@ -40,14 +40,25 @@ def read_training_set(path: str | Path) -> xr.Dataset:
     stored = checked(read_dataset(path, KIND), path, ())
     if not is_of_prior(stored):
         return checked(stored, path, _VARIABLES)
-    from calib.training.prior.beat_set import VARIABLES
+    from calib.training import labelled_set
+    from calib.training.prior import beat_set
 
-    return checked(stored, path, VARIABLES)
+    return checked(stored, path, (labelled_set if is_labelled(stored) else beat_set).VARIABLES)
 
 
 def is_of_prior(stored: xr.Dataset) -> bool:
     """Whether a training set or a model is a posterior's, and not a regression's."""
     return json.loads(stored.attrs.get("recipe", "{}")).get("prior") is not None
+
+
+def is_labelled(stored: xr.Dataset) -> bool:
+    """Whether a set is one of labelled ECGs."""
+    return is_of_prior(stored) and "ecg" in json.loads(stored.attrs["recipe"]).get("keep", ())
+
+
+def _format_version(table: xr.Dataset) -> int:
+    """Only labelled ECGs need format 2. Earlier releases would take them for a damaged set."""
+    return 2 if is_labelled(table) else 1
 
 
 def checked(stored: xr.Dataset, path: str | Path, variables: Iterable[str]) -> xr.Dataset:
@@ -73,7 +84,7 @@ def write_with_signals(
 
     try:
         with replacing(path) as scratch:
-            scratch.write_bytes(dataset_bytes(table, KIND))
+            scratch.write_bytes(dataset_bytes(table, KIND, format_version=_format_version(table)))
             if keep:
                 with _ForgivingFile(scratch, "r+") as file, h5netcdf.File(file, "a") as root:
                     if "ecg" in keep:
@@ -123,17 +134,19 @@ def _write_ecgs(group: Any, chunks: Chunks) -> None:
     length = max(c[name].shape[-1] for _, _, c in chunks() if c for name in names if name in c)
     group.dimensions = {"lead": len(LEADS), "time": length}
     group.create_variable("lead", ("lead",), string_dtype())[:] = np.array(LEADS, dtype=object)
-    start_ms = next(chunk["start_ms"] for _, _, chunk in chunks() if chunk)
-    _variable(group, "time", ("time",), "ms")[:] = start_ms + np.arange(length)
+    first = next(chunk for _, _, chunk in chunks() if chunk)
+    steps_ms = first.get("step_ms", 1) * np.arange(length)
+    _variable(group, "time", ("time",), "ms")[:] = first["start_ms"] + steps_ms
     ecg = _variable(group, "ecg", ("row", "lead", "time"), "mV", (1, len(LEADS), length))
     onset = _variable(group, "onset_ms", ("row",), "ms")
-    dimensions = ("heart", "scout", "lead", "time")
-    scout_ecg = _variable(group, "scout_ecg", dimensions, "mV", (1, 1, len(LEADS), length))
-    scout_onset = _variable(group, "scout_onset_ms", ("heart", "scout"), "ms")
+    if with_scouts := "scouts" in first:
+        dimensions = ("heart", "scout", "lead", "time")
+        scout_ecg = _variable(group, "scout_ecg", dimensions, "mV", (1, 1, len(LEADS), length))
+        scout_onset = _variable(group, "scout_onset_ms", ("heart", "scout"), "ms")
     for (heart, start), rows, chunk in chunks():
         if chunk:
             ecg[rows], onset[rows] = _padded(chunk["ecg"], length), chunk["onset_ms"]
-        if chunk and not start:
+        if chunk and with_scouts and not start:
             scout_ecg[heart] = _padded(chunk["scout_ecg"], length)
             scout_onset[heart] = chunk["scout_onset_ms"]
 

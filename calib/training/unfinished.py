@@ -13,6 +13,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from calib.population.population_file import SHIPPED
 from calib.training.checkpoint import FORWARD_MODEL, VERSION, Checkpoint, Identity
 from calib.training.recipe import Recipe, recipe_from
 from forward.errors import InputError
@@ -25,7 +26,7 @@ WriteRows = Callable[[Recipe, Checkpoint, str, dict[str, Any], Path], int]
 It returns how many of them are usable.
 """
 
-_MAKE_ROWS = ("forward", "calib/ecg", "calib/training")
+_MAKE_ROWS = ("forward", "calib/ecg", "calib/population", "calib/training")
 
 
 @cache
@@ -33,7 +34,8 @@ def rows_digest() -> str:
     """Of the code and weights that make a row, which between releases no version tells apart."""
     root = Path(__file__).parents[2]
     files = (path for folder in _MAKE_ROWS for path in (root / folder).rglob("*"))
-    return digest("", sorted(path for path in files if path.suffix in (".py", ".npz")))[:16]
+    code = sorted(path for path in files if path.suffix in (".py", ".npz"))
+    return digest("", [*code, SHIPPED])[:16]
 
 
 def set_aside(out: Path, then: Identity, rows: Checkpoint, write: WriteRows) -> str | None:
@@ -69,9 +71,10 @@ def set_aside(out: Path, then: Identity, rows: Checkpoint, write: WriteRows) -> 
     if not usable:
         return None
     who = f"ecgcalib {writer}" if writer != ours else f"another build of ecgcalib {writer}"
+    taker = "export" if recipe.is_labelled else "train"
     return (
         f"This run was begun by {who}, whose rows may differ from this one's, so it starts again. "
-        f"The {usable:,} finished rows are kept in {kept}, a set that train takes."
+        f"The {usable:,} finished rows are kept in {kept}, a set that {taker} takes."
     )
 
 

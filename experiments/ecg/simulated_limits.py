@@ -13,10 +13,10 @@ from scipy import signal
 import calib
 import forward
 from calib.ecg.waves.weights import ramp
+from calib.population.prior import PATTERNS, Prior
 from calib.training.prior.coarse import CoarsePatient
 from calib.training.prior.features import STEP_MS, TIME_MS
 from calib.training.prior.recording import true_limits
-from calib.training.prior.settings import PATTERNS, Prior
 from calib.training.prior.simulator import Simulator
 from experiments.conductors.beats import header, row
 from forward.torso.leads import FROM_INDEPENDENT, make_ecg

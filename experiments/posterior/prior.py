@@ -17,11 +17,11 @@ from sklearn.model_selection import cross_val_score
 import calib
 import forward
 from calib.ecg.channels.limb_leads import frontal_axis
+from calib.population.prior import PATTERNS, Prior
 from calib.training.prior.coarse import CoarsePatient
 from calib.training.prior.fascicles import EXITS
 from calib.training.prior.features import TIME_MS, Complexes, describe, measured_complex
 from calib.training.prior.lead_fields import ERRORS
-from calib.training.prior.settings import PATTERNS, Prior
 from calib.training.prior.simulator import Simulator, recorded
 from experiments.conductors.beats import header, row
 from experiments.ecg.records import read_records

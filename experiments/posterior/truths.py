@@ -19,7 +19,7 @@ import forward
 from calib.inverse.posterior.inference import infer
 from calib.inverse.posterior.lead_in import lead_in_ms
 from calib.inverse.surrogate.model import surrogate_of
-from calib.training.prior.settings import PATTERNS
+from calib.population.prior import PATTERNS
 from calib.training.prior.simulator import Simulator
 from experiments.conductors.beats import header, row
 from experiments.posterior.fits import Job, fitted

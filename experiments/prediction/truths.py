@@ -17,10 +17,10 @@ import calib
 import forward
 from calib.inverse.posterior.samples import JointSamples
 from calib.inverse.surrogate.model import surrogate_of
+from calib.population.prior import PATTERNS
 from calib.prediction.baseline import worked_out
 from calib.prediction.pipeline import predict_from
 from calib.prediction.request import make_request
-from calib.training.prior.settings import PATTERNS
 from calib.training.prior.simulator import Simulator
 from experiments.conductors.beats import header, row
 from experiments.posterior.truths import pattern_of

@@ -36,7 +36,7 @@ class Templates(NamedTuple):
 
 def held_template() -> np.ndarray:
     """(samples,) the action potential of a beat that ends with depolarisation."""
-    return _template(TAU_CLOSE, GATE_FLOOR)
+    return template(TAU_CLOSE, GATE_FLOOR)
 
 
 def make_templates(nodes: int, closing_ms: np.ndarray | None, slowing: float = 1.0) -> Templates:
@@ -45,7 +45,7 @@ def make_templates(nodes: int, closing_ms: np.ndarray | None, slowing: float = 1
         return Templates(np.array([held_template()] * 2), np.zeros(nodes, int), np.zeros(nodes))
     steps = np.linspace(closing_ms.min(), closing_ms.max() + 1e-6, _TEMPLATES)
     blend, index = np.modf(np.interp(closing_ms, steps, np.arange(_TEMPLATES)))
-    table = np.array([_template(step, 0.0, slowing) for step in steps])
+    table = np.array([template(step, 0.0, slowing) for step in steps])
     return Templates(table, index.astype(int), blend)
 
 
@@ -61,7 +61,7 @@ def rested_duration_ms(closing_ms: np.ndarray) -> np.ndarray:
     return np.interp(row + blend, np.arange(len(table)), last / SAMPLES_PER_MS - LEAD_IN_MS)
 
 
-def _template(closing_ms: float, gate_floor: float, slowing: float = 1.0) -> np.ndarray:
+def template(closing_ms: float, gate_floor: float, slowing: float = 1.0) -> np.ndarray:
     """A plane front's logistic upstroke, times the course of one cell from the plateau on."""
     half_gap = math.sqrt(0.25 - TAU_IN / TAU_OUT)
     steepness = (0.5 + half_gap) * (3 * half_gap - 0.5) / (2 * TAU_IN)

@@ -9,7 +9,7 @@ from forward.tissue.conduction import VENTRICLES, Site
 from forward.tissue.layers import in_layer
 
 # More than any wall is thick, so a site that is further off was given in another frame.
-_FURTHEST_SITE_MM = 30.0
+FURTHEST_SITE_MM = 30.0
 
 # Ventricle; angle about the LV's long axis, from the RV towards the anterior wall; height as a
 # share of that ventricle's length; onset in ms. Durrer gives regions, not coordinates. Within
@@ -84,7 +84,7 @@ def patch_centre(heart: Heart, site: Site, lining: np.ndarray) -> np.ndarray:
     """(3,) the site in the heart frame, moved into the points `lining` if it is outside."""
     centre = heart.from_patient(np.array(site.position_mm))
     distance = _distances(lining, centre)
-    if distance.min() > _FURTHEST_SITE_MM:
+    if distance.min() > FURTHEST_SITE_MM:
         tissue = "muscle" if site.in_muscle else f"{site.ventricle.upper()} endocardium"
         raise InputError(
             f"A site is {distance.min():.0f} mm from the {tissue}. Give its position in the "

@@ -55,14 +55,34 @@ def _slopes(voxels: np.ndarray, normals: np.ndarray) -> sparse.csr_matrix:
     weights = np.tile(np.array([0.5, -0.5], np.float32), 3 * len(own))
     starts = np.arange(0, ends.size + 1, 2)
     linked = sparse.csr_matrix((weights, ends.ravel(), starts), shape=(3 * len(own), len(own)))
+    return _completion(other, normals) @ linked
 
+
+def link_sources(heart: Heart) -> tuple[np.ndarray, sparse.csr_array]:
+    """The same sources by the links between neighbours, so that each can be weakened by itself.
+
+    Returns the two nodes (l, 2) of each link, and the matrix (l, 3n) from the source tensor times
+    a lead vector at each node to what the lead reads per mV by which the second node is higher.
+    """
+    other = neighbours(heart.voxels).T
+    first, axis = np.nonzero(other[:, ::2] >= 0)
+    ends = np.column_stack([first, other[first, 2 * axis]])
+    weights = np.full(ends.size, 0.5 * heart.spacing_mm**2 / -BODY, np.float32)
+    places, starts = (3 * ends + axis[:, None]).ravel(), np.arange(0, ends.size + 1, 2)
+    halves = sparse.csr_array((weights, places, starts), shape=(len(ends), 3 * heart.nodes))
+    return ends, sparse.csr_array(halves @ _completion(other, heart.normals).T)
+
+
+def _completion(other: np.ndarray, normals: np.ndarray) -> sparse.csr_matrix:
+    """(3n, 3n) adds the slope beyond the outermost links, for each node's neighbours (n, 6)."""
+    own = np.arange(len(other))
     missing = (other < 0).reshape(-1, 3, 2).mean(axis=2)
     one_sided = np.where(missing == 0.5, 2.0, 1.0)
     along_wall = np.eye(3) - normals[:, :, None] * normals[:, None]
     blocks = np.eye(3) + missing[:, :, None] * along_wall * one_sided[:, None]
     completed = sparse.bsr_matrix((blocks.astype(np.float32), own, np.arange(len(own) + 1))).tocsr()
     completed.eliminate_zeros()
-    return completed @ linked
+    return completed
 
 
 def fit_tensor(

@@ -85,6 +85,19 @@ SMALL = {
             "process_cost": command_help,
         },
     ),
+    "population.changes": Small("--people 1 --each 2", "| aortic_cusps |", {"SPACING_MM": 4}),
+    "population.engines": Small("--each 1", "| Ratio |", {"BEATS": 16, "REPEATS": 1}),
+    "population.learn": Small(
+        "DATA --people 1 --out WORK/population.nc",
+        "Round 2",
+        {"SPACING_MM": 4, "STAGES": ([0.5], [0.5])},
+    ),
+    "population.realism": Small(
+        "DATA --tuning --people 1 --each 4 --figure WORK/shapes.png",
+        "| right_block |",
+        {"SPACING_MM": 4, "FOLDS": 2, "REPEATS": 1, "TREES": 5},
+    ),
+    "population.width": Small("DATA --cache WORK", "| Trees", {"DRAWS": 16}),
     "posterior.prior": Small("DATA", "| QRS, ms |"),
     "posterior.records": Small(
         "DATA --cache WORK --count 2", "halves exchanged", {"PATIENT": {"spacing_mm": 4}}

@@ -8,9 +8,9 @@ import forward
 from calib.inverse.estimate import estimate_from
 from calib.inverse.findings import Origin, SegmentTime
 from calib.inverse.posterior.samples import JointSamples
+from calib.population.prior import PATTERNS
 from calib.training.prior.coarse import CoarsePatient
 from calib.training.prior.indices import INDICES, Indices
-from calib.training.prior.settings import PATTERNS
 from forward.anatomy.segments import aha_segments, segment_means
 
 

@@ -11,7 +11,7 @@ from calib.inverse.parameters.penalties import held_small
 from calib.inverse.surrogate.inputs import POSE_SIZE, Inputs
 from calib.inverse.surrogate.model import Surrogate, SurrogateEcg
 from calib.inverse.surrogate.target import Target
-from calib.training.prior.poses import Poses
+from forward.physiology.poses import Poses
 
 # Coming this much too near the skin costs as much as one deviation, which makes a firm wall.
 _SKIN_MM = 1.0

@@ -5,8 +5,8 @@ import numpy as np
 from calib.ecg.measurement import Measurement
 from calib.inverse.posterior.model import PosteriorModel
 from calib.inverse.posterior.plausibility import IMPLAUSIBLE
+from calib.population.prior import PATTERNS
 from calib.training.configuration import stored_configuration
-from calib.training.prior.settings import PATTERNS
 from forward.support.doubts import Doubt, caution, fault
 from forward.torso.leads import LEADS
 

@@ -23,9 +23,10 @@ from calib.inverse.posterior.reader import TRIALS, Reader
 from calib.inverse.posterior.samples import JointSamples
 from calib.inverse.posterior.summaries import locate, summarise
 from calib.inverse.surrogate.model import surrogate_of
+from calib.population.placement import doubt_about
+from calib.population.prior import FOCAL, PATTERNS, pattern_index
 from calib.training.prior.features import measured_complex
-from calib.training.prior.lead_fields import doubt_about, with_dipoles
-from calib.training.prior.settings import FOCAL, PATTERNS, pattern_index
+from calib.training.prior.lead_fields import with_dipoles
 from calib.training.prior.simulator import LATEST_MS, Simulator
 from calib.training.prior.speeds import in_range
 from forward.patient import Patient

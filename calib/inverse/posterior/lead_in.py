@@ -6,7 +6,7 @@ grown to such a patch, so times from the first activation are later by that much
 
 import numpy as np
 
-from calib.training.prior.settings import FOCAL
+from calib.population.prior import FOCAL
 from forward.cells.mitchell_schaeffer import plane_wave_speed
 from forward.tissue.conduction import ANISOTROPY, FOCUS_RADIUS_MM, SITE_RADIUS_MM
 

@@ -18,9 +18,9 @@ from calib.inverse.posterior.network import (
     node_maps,
     scalars_of,
 )
+from calib.population.prior import FOCAL
 from calib.training.prior.beat_set import SHAPE_STEP, TIME_STEP_MS
 from calib.training.prior.features import TYPICAL_WIDTH_MS
-from calib.training.prior.settings import FOCAL
 
 _GROUPS_PER_STEP = 12
 _PEAK_RATE, _DECAY, _WARMING = 1.2e-3, 0.08, 0.03

@@ -11,7 +11,7 @@ import xarray as xr
 
 from calib.inverse.posterior.network import Weights
 from calib.inverse.posterior.plausibility import Density
-from calib.training.prior.settings import Prior
+from calib.population.prior import Prior
 from calib.training.set_file import checked
 from forward.presets import Preset, get_preset
 from forward.support.store import read_dataset, write_dataset

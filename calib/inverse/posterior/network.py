@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.population.prior import PATTERNS
 from calib.training.prior.coordinates import COORDINATES, MEASURES
 from calib.training.prior.features import SAMPLES, TIMINGS
-from calib.training.prior.settings import PATTERNS
 
 Array = Any
 """Of NumPy or of JAX."""

@@ -8,9 +8,9 @@ from scipy.special import softmax
 
 from calib.inverse.posterior.model import PosteriorModel, weights_of
 from calib.inverse.posterior.network import Answer, decode, encode, node_maps, scalars_of
+from calib.population.placement import PoseUncertainty
+from calib.population.prior import FOCAL
 from calib.training.prior.features import BeatFeatures, Complexes, describe
-from calib.training.prior.lead_fields import Doubt
-from calib.training.prior.settings import FOCAL
 from calib.training.prior.simulator import Simulator, recorded
 
 TRIALS = 32
@@ -31,7 +31,7 @@ class Misses:
 class Reader:
     """Reads complexes as those of the patient of a `simulator`, about whom there is `doubt`."""
 
-    def __init__(self, model: PosteriorModel, simulator: Simulator, doubt: Doubt) -> None:
+    def __init__(self, model: PosteriorModel, simulator: Simulator, doubt: PoseUncertainty) -> None:
         self.model, self.simulator, self._doubt = model, simulator, np.array(doubt, np.float32)
         self._weights, self._standard = weights_of(model), model.dataset.standard.values
         self._maps = node_maps(self._weights, simulator.coordinates, simulator.measures)

@@ -7,9 +7,9 @@ import xarray as xr
 
 from calib.inverse.posterior.model import PosteriorModel, packed
 from calib.inverse.posterior.plausibility import fit_density
-from calib.training.checks import check_number
 from calib.training.prior.beat_set import FEWEST_SIMULATIONS, SHAPE_STEP
 from forward.errors import InputError
+from forward.support.checks import check_number
 
 EPOCHS = 32
 

@@ -8,7 +8,7 @@ import xarray as xr
 from calib.inverse.regression.model import recipe_of, to_features
 from calib.training import scouts
 from calib.training.recipe import DOMAINS
-from calib.training.set_file import is_of_prior
+from calib.training.set_file import is_labelled, is_of_prior
 from forward.errors import InputError, check_type
 from forward.presets import Preset, get_preset
 
@@ -47,8 +47,9 @@ def samples_of(training_set: xr.Dataset, normalise: bool = True) -> Samples:
     """The usable rows, with features that are relative to their heart's scouts, or raw."""
     check_type(training_set, xr.Dataset, "training_set", "calib.read_training_set")
     if is_of_prior(training_set):
+        use = "is one of labelled ECGs" if is_labelled(training_set) else "trains a posterior"
         raise InputError(
-            "This set trains a posterior, and has no scouts for a regression. Give the set of a "
+            f"This set {use}, and has no scouts for a regression. Give the set of a "
             "recipe without [prior]."
         )
     rows = training_set.isel(row=np.isfinite(training_set.qrs_ms.values))

@@ -1,10 +1,10 @@
 """From a calibration's folder to the files that other tools open."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
 from calib.ecg.reading import read_ecg
+from calib.output.exports.listing import exporting
 from calib.output.exports.nifti import write_nifti
 from calib.output.exports.opencarp import region_tags, write_opencarp
 from calib.output.exports.wfdb_record import write_wfdb
@@ -13,13 +13,8 @@ from calib.output.gains import read_gains
 from calib.output.names import ACTIVATION, EXPORT, MAPS, SIMULATED_ECG
 from calib.output.vti import read_vti
 from forward.errors import InputError
-from forward.support.writing import check_folder, replacing_files
 
 FORMATS = ("nifti", "wfdb", "opencarp")
-
-_LIST = "export.json"
-# Version 1 had only the list of names.
-_VERSION = 2
 
 
 def export_calibration(
@@ -43,9 +38,8 @@ def export_calibration(
         (patient, conduction), result = read_calibrated(folder), read_result(folder)
         stored = read_vti(heart := patient.heart, folder / ACTIVATION)
         ecg = read_ecg(folder / SIMULATED_ECG) if "wfdb" in formats else None
-    check_folder(out)
-    earlier = _listed(out)
-    with replacing_files(out, outdated=earlier - {_LIST}) as scratch:
+    about = {key: result[key] for key in ("status", "doubts", "pattern_given")}
+    with exporting(out, about) as (scratch, written):
         if "nifti" in formats:
             fields = {name: stored[name] for name in ("activation_ms", *MAPS) if name in stored}
             if "repolarisation_ms" in fields:
@@ -56,21 +50,4 @@ def export_calibration(
             write_wfdb(ecg, scratch, read_gains(folder))
         if "opencarp" in formats:
             write_opencarp(heart, conduction, stored["activation_ms"], result, scratch)
-        names = sorted(path.name for path in scratch.iterdir())
-        for name in (*names, _LIST):
-            if (out / name).exists() and name not in earlier:
-                raise InputError(
-                    f"{out / name} exists and is not from an earlier export. Choose another place."
-                )
-        about = {key: result[key] for key in ("status", "doubts", "pattern_given")}
-        about = {"ecgcalib_export": names, "format_version": _VERSION} | about
-        (scratch / _LIST).write_text(json.dumps(about, indent=2) + "\n")
-    return [out / name for name in names]
-
-
-def _listed(out: Path) -> set[str]:
-    try:
-        names = {_LIST, *json.loads((out / _LIST).read_bytes())["ecgcalib_export"]}
-    except (OSError, ValueError, KeyError, TypeError):
-        return set()
-    return names & {path.name for path in out.iterdir()}
+    return written

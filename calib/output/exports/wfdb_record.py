@@ -12,19 +12,27 @@ _COUNTS_PER_MV = 1000.0
 
 
 def write_wfdb(ecg: xr.DataArray, folder: Path, gains: dict[str, float] | None = None) -> None:
-    """Write `ecg.hea` and `ecg.dat`: 16 bits, 1 µV a count unless the ECG is too large for that.
+    """Write `ecg.hea` and `ecg.dat`. A comment gives the fitted `gains`, which are not applied."""
+    times = ecg["time"].values
+    about = f"One beat simulated by ecgcalib. The QRS begins at {-times[0]:.1f} ms."
+    comments = [about, lacks_gains("It", gains)] if gains else [about]
+    leads = [str(lead) for lead in ecg["lead"].values]
+    write_record(folder / "ecg", ecg.transpose("time", "lead").values, times, leads, comments)
 
-    A comment gives the fitted `gains`, which are not applied.
+
+def write_record(
+    path: Path, signals: np.ndarray, times: np.ndarray, leads: list[str], comments: list[str]
+) -> None:
+    """Write `signals` (time, lead) in mV at `times` in ms, as the two files that `path` names.
+
+    They have 16 bits, and 1 µV a count unless the ECG is too large for that.
     """
     import wfdb
 
-    signals, times = ecg.transpose("time", "lead").values, ecg["time"].values
-    leads = [str(lead) for lead in ecg["lead"].values]
-    gain = min(_COUNTS_PER_MV, _LARGEST_COUNT / max(np.abs(signals).max(), 1e-9))
+    gain = min(_COUNTS_PER_MV, _LARGEST_COUNT / max(float(np.abs(signals).max()), 1e-9))
     counts = np.rint(gain * signals).astype("<i2")
-    about = f"One beat simulated by ecgcalib. The QRS begins at {-times[0]:.1f} ms."
     record = wfdb.Record(
-        record_name="ecg",
+        record_name=path.name,
         fs=round(1000 * (len(times) - 1) / float(np.ptp(times)), 6),
         units=["mV"] * len(leads),
         sig_name=leads,
@@ -32,10 +40,10 @@ def write_wfdb(ecg: xr.DataArray, folder: Path, gains: dict[str, float] | None =
         fmt=["16"] * len(leads),
         adc_gain=[gain] * len(leads),
         baseline=[0] * len(leads),
-        comments=[about, lacks_gains("It", gains)] if gains else [about],
+        comments=comments,
     )
     record.set_d_features()
     record.set_defaults()
-    record.wrheader(str(folder), expanded=False)
+    record.wrheader(str(path.parent), expanded=False)
     # wfdb's own writer of signals can pass over a full disk.
-    (folder / "ecg.dat").write_bytes(counts.tobytes())
+    path.with_suffix(".dat").write_bytes(counts.tobytes())

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
+from calib.population.prior import Prior
 from calib.training.prior.bodies import draw_person
 from calib.training.prior.coarse import CoarsePatient
 from calib.training.prior.coordinates import COORDINATES, MEASURES
 from calib.training.prior.features import SAMPLES, TIMINGS, describe
 from calib.training.prior.lead_fields import standard_moments, with_dipoles
 from calib.training.prior.recording import draw_present
-from calib.training.prior.settings import Prior
 from calib.training.prior.simulator import Simulator, march, recorded, relax
 from calib.training.recipe import Recipe
 from calib.training.rows import ChunkArrays, training_patient

@@ -3,37 +3,20 @@
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from calib.training.prior.poses import Poses
 from forward.cells.contract import SPAN_MV
 from forward.patient import Patient
-from forward.tissue.eikonal.medium import make_medium
+from forward.physiology.coarse import CoarseHeart
+from forward.physiology.poses import Poses
 from forward.torso.leads import INDEPENDENT, lead_weights
 
-# The coarsest grid on which a wall still has a layer and muscle.
-_COARSE_MM = 3.0
-# A layer only one coarse node thick needs more of its diffusivity to keep up with the lattice.
-_COARSE_BLEND = (0.82, 0.18)
 
-
-class CoarsePatient:
-    """A patient prepared for thousands of eikonal beats, on m nodes in place of the heart's n.
-
-    Attributes:
-        parent: (n,) the coarse node that holds each of the heart's.
-        gather: (m, n) sums the heart's nodes into those.
-        volumes: (m,) the share of the muscle in each.
-    """
+class CoarsePatient(CoarseHeart):
+    """A patient prepared for thousands of eikonal beats, on m nodes in place of the heart's n."""
 
     def __init__(self, patient: Patient) -> None:
-        self.patient, self.heart = patient, (heart := patient.heart)
-        factor = max(round(_COARSE_MM / heart.spacing_mm), 1)
-        self.medium, self.parent = make_medium(heart, _COARSE_BLEND).coarsened(factor)
-        self.volumes = np.bincount(self.parent) / heart.nodes
-        self.gather = sparse.csr_array(
-            (np.ones(heart.nodes, np.float32), (self.parent, np.arange(heart.nodes)))
-        )
+        super().__init__(patient.heart)
+        self.patient = patient
 
     @cached_property
     def poses(self) -> Poses:
@@ -47,40 +30,8 @@ class CoarsePatient:
         slopes = [(self.columns(moved) - here) / step for moved, step in self.poses.probes()]
         return np.hstack([here, *slopes])
 
-    @cached_property
-    def points(self) -> np.ndarray:
-        """(m, 3) the nodes' positions in the heart frame, in mm."""
-        return self.medium.origin_mm + self.medium.spacing_mm * self.medium.voxels
-
     def columns(self, patient: Patient) -> np.ndarray:
         """(m, 8) the mV that activating each node adds to leads I, II and V1 to V6 of `patient`."""
         field = patient.lead_field
         weights = SPAN_MV * lead_weights(field.electrodes)[INDEPENDENT]
         return ((self.gather @ field.matrix.T) @ weights.T).astype(np.float32)
-
-    def mean(self, values: np.ndarray) -> np.ndarray:
-        """(m, ...) the mean in each coarse node of `values` (n,) or (n, k)."""
-        sums = self.gather @ np.asarray(values, np.float32)
-        return (sums.T / (self.volumes * self.heart.nodes)).T.astype(np.float32)
-
-    def refined(self, values: np.ndarray) -> np.ndarray:
-        """(n,) `values` (m,) interpolated to the heart's own nodes."""
-        return self._interpolation @ values
-
-    @cached_property
-    def _interpolation(self) -> sparse.csr_array:
-        """(n, m) trilinear weights, over those of the eight corners that are muscle."""
-        medium = self.medium
-        node_at = np.pad(medium.node_at, 2, constant_values=-1)
-        places = (self.heart.points - medium.origin_mm) / medium.spacing_mm + 2
-        places = places.clip(0, np.array(node_at.shape) - 1.001)
-        first, corners = places.astype(int), np.indices((2, 2, 2)).reshape(3, -1).T
-        nodes = node_at[tuple((first[:, None] + corners).transpose(2, 0, 1))]
-        weights = (1 - np.abs((places - first)[:, None] - corners)).prod(axis=2) * (nodes >= 0)
-        # A stray node with no corner in the muscle takes its parent's value.
-        nodes = np.column_stack([nodes.clip(0), self.parent])
-        weights = np.column_stack([weights, np.full(len(nodes), 1e-6)])
-        weights /= weights.sum(axis=1, keepdims=True)
-        starts = np.arange(0, nodes.size + 1, nodes.shape[1])
-        shape = (len(nodes), len(self.volumes))
-        return sparse.csr_array((weights.ravel(), nodes.ravel(), starts), shape)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.population.prior import LEFT_BLOCK, NORMAL, RIGHT_BLOCK, Prior
 from calib.training.prior.coordinates import Sheet
-from calib.training.prior.settings import LEFT_BLOCK, NORMAL, RIGHT_BLOCK, Prior
 
 FASCICLES = ("septal", "anterior", "posterior", "right")
 

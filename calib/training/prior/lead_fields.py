@@ -1,18 +1,16 @@
 """A patient's lead field, and the ways in which the true one may differ from it."""
 
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
+from calib.population.prior import Prior
 from calib.training.prior.coarse import CoarsePatient
-from calib.training.prior.settings import Prior
 from forward.anatomy.cohort import make_heart
 from forward.anatomy.heart import Wall
 from forward.cells.contract import SPAN_MV
 from forward.patient import Patient, assemble_patient, make_patient
 from forward.presets import get_preset
-from forward.torso.body.atlas import atlas_electrodes
 from forward.torso.conductivity import BODY
 from forward.torso.lead_field import dipole_parts
 from forward.torso.leads import INDEPENDENT, lead_weights
@@ -40,28 +38,6 @@ _STRENGTHS = (0.15, 0.25, 0.2, 0.35)
 # experiments/posterior/prior.py shows without them.
 _MEAN_STRENGTHS = (0.0, -0.08, -0.17, -0.36)
 _MEAN_TURN, _MEAN_SHIFT = (2.0, 0.0, 4.0), (2.0, 0.0, 0.0)
-# What is left of the doubt about a pose from a scanner, and about a torso that was measured.
-_MEASURED_POSE, _MEASURED_TORSO = 0.5, 0.6
-
-
-class Doubt(NamedTuple):
-    """The shares of the prior's errors that apply to the heart's turn, and to places."""
-
-    turn: float
-    place: float
-
-
-def doubt_about(patient: Patient) -> Doubt:
-    """How much of the patient's pose and torso is the atlas's, and so may be wrong."""
-    own, usual = (
-        each - each.mean(axis=0) for each in (patient.torso.positions, atlas_electrodes())
-    )
-    is_atlas = own.shape == usual.shape and np.allclose(
-        own / np.linalg.norm(own), usual / np.linalg.norm(usual), atol=1e-4
-    )
-    if patient.heart.pose_source == "atlas":
-        return Doubt(1.0, 1.0 if is_atlas else (1 + _MEASURED_TORSO) / 2)
-    return Doubt(_MEASURED_POSE, 1.0 if is_atlas else _MEASURED_TORSO)
 
 
 def with_dipoles(patient: Patient) -> Patient:
@@ -89,7 +65,7 @@ def varied_fields(coarse: CoarsePatient) -> np.ndarray:
 
 
 def draw_errors(doubts: np.ndarray, prior: Prior, random: np.random.Generator) -> np.ndarray:
-    """(k, 12, 8) each lead's weights on the `varied_fields`, for k `Doubt`s as (k, 2)."""
+    """(k, 12, 8) each lead's weights on the `varied_fields`, for k `PoseUncertainty`s as (k, 2)."""
     count, (turn, place) = len(doubts), doubts.T[..., None]
     shared = [
         np.ones((count, 1)),

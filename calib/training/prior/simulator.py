@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.population.prior import FOCAL, RIGHT_BLOCK, Prior
 from calib.training.prior.coarse import CoarsePatient
 from calib.training.prior.coordinates import SHEETS, Sheet, heart_measures, node_coordinates
 from calib.training.prior.fascicles import EXITS, Exits, draw_exits
@@ -13,7 +14,6 @@ from calib.training.prior.features import STEP_MS, TIME_MS, Complexes
 from calib.training.prior.indices import Indices
 from calib.training.prior.lead_fields import draw_errors, lead_moments, varied_fields
 from calib.training.prior.recording import record
-from calib.training.prior.settings import FOCAL, RIGHT_BLOCK, Prior
 from calib.training.prior.speeds import (
     Muscle,
     as_met,

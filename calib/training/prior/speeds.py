@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import betaincinv
 
+from calib.population.prior import DIFFUSIVITY_RANGE, Prior
 from calib.training.prior.coarse import CoarsePatient
-from calib.training.prior.settings import DIFFUSIVITY_RANGE, Prior
 from forward.anatomy.fibres import helical_fibres
 from forward.anatomy.heart import Wall
 from forward.geometry.grid import unit

@@ -63,7 +63,21 @@ def mesh_files(path: Path) -> list[Path]:
 
 def read_mesh(path: str | Path, what: str) -> RawMesh:
     """The triangles or tetrahedra in a mesh's file, and their arrays. `what` names it in errors."""
-    path = existing_file(path, what)
+    mesh = _read(existing_file(path, what), what)
+    if not len(mesh.cells):
+        raise InputError(f"{path} has no triangles or tetrahedra. Give the {what} as a mesh.")
+    return mesh
+
+
+def read_lines(path: str | Path, what: str) -> RawMesh:
+    """The `lines` in a mesh's file that has nothing else, and their arrays."""
+    mesh = _read(existing_file(path, what), what)
+    if mesh.lines is None:
+        raise InputError(f"{path} is not made of lines. Give the {what} as lines alone.")
+    return mesh
+
+
+def _read(path: Path, what: str) -> RawMesh:
     if not is_mesh_file(path):
         raise InputError(
             f"{path} is not a mesh that can be read. Save the {what} as one of "
@@ -78,7 +92,7 @@ def read_mesh(path: str | Path, what: str) -> RawMesh:
             raise InputError(f"{part} is larger than {MAX_BYTES >> 30} GB. Coarsen the mesh.")
     kind = _FORMATS[path.suffix.lower()]
     try:
-        mesh = kind.read(path)
+        return kind.read(path)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except MemoryError:
@@ -88,6 +102,3 @@ def read_mesh(path: str | Path, what: str) -> RawMesh:
         raise InputError(
             f"{path} is damaged, or is not in the {kind.name} format. Save the {what} again."
         ) from None
-    if not len(mesh.cells):
-        raise InputError(f"{path} has no triangles or tetrahedra. Give the {what} as a mesh.")
-    return mesh

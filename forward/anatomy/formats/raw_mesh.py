@@ -23,6 +23,8 @@ MAX_CELLS = 30_000_000
 
 Arrays = dict[str, np.ndarray]
 
+_NO_CELLS = np.empty((0, 3), dtype=np.int32)
+
 
 @dataclass(frozen=True, eq=False)
 class RawMesh:
@@ -34,6 +36,7 @@ class RawMesh:
         point_data, cell_data: Arrays by name, each (v, k) or (c, k).
         tag_names: What the file calls the values of its cells' tags.
         notes: Warnings about what the file holds and this mesh does not.
+        lines: (l, 2) straight pieces, if the file has nothing else. `cell_data` is then theirs.
     """
 
     points: np.ndarray
@@ -42,6 +45,7 @@ class RawMesh:
     cell_data: Arrays = field(default_factory=dict)
     tag_names: Mapping[int, str] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    lines: np.ndarray | None = None
 
     @property
     def is_solid(self) -> bool:
@@ -87,9 +91,11 @@ def assemble(pieces: Sequence[Piece]) -> RawMesh:
     """
     pieces = [_checked(piece) for piece in pieces if any(len(b.nodes) for b in piece.blocks)]
     shapes = {block.shape for piece in pieces for block in piece.blocks}
-    if not (wanted := shapes & set(SOLIDS) or shapes & set(CORNERS)):
-        return RawMesh(np.empty((0, 3)), np.empty((0, 3), dtype=np.int32))
+    if not shapes:
+        return RawMesh(np.empty((0, 3)), _NO_CELLS)
     whole = _join(pieces) if pieces[1:] else pieces[0]
+    if not (wanted := shapes & set(SOLIDS) or shapes & set(CORNERS)):
+        return _of_lines(whole)
     kept = [block for block in whole.blocks if block.shape in wanted]
     check_cell_count(sum(SIMPLICES[block.shape] * len(block.nodes) for block in kept))
     splits = [split_cells(block.shape, block.nodes, whole.points) for block in kept]
@@ -101,6 +107,15 @@ def assemble(pieces: Sequence[Piece]) -> RawMesh:
         {name: values[rows] for name, values in whole.cell_data.items()},
         notes=tuple(_left_out(whole, wanted)),
     )
+
+
+def _of_lines(piece: Piece) -> RawMesh:
+    pairs = [
+        np.stack([b.nodes[:, :-1], b.nodes[:, 1:]], axis=2).reshape(-1, 2) for b in piece.blocks
+    ]
+    rows = np.concatenate([b.rows.repeat(b.nodes.shape[1] - 1) for b in piece.blocks])
+    on_cells = {name: values[rows] for name, values in piece.cell_data.items()}
+    return RawMesh(piece.points, _NO_CELLS, piece.point_data, on_cells, lines=np.vstack(pairs))
 
 
 def check_cell_count(count: int) -> None:

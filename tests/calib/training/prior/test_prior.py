@@ -8,10 +8,10 @@ import pytest
 import calib
 import forward
 from calib.inverse.surrogate.model import surrogate_of
+from calib.population.placement import doubt_about
+from calib.population.prior import FOCAL, LEFT_BLOCK, NORMAL, PATTERNS, RIGHT_BLOCK, Prior
 from calib.training.prior import speeds
 from calib.training.prior.features import TIME_MS, describe, measured_complex
-from calib.training.prior.lead_fields import doubt_about
-from calib.training.prior.settings import FOCAL, LEFT_BLOCK, NORMAL, PATTERNS, RIGHT_BLOCK, Prior
 from calib.training.prior.simulator import Simulator, recorded, relax
 from experiments.ecg.simulated_limits import durations
 from forward.anatomy.segments import aha_segments

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import forward
-from calib.training.prior.settings import DIFFUSIVITY_RANGE, Prior
+from calib.population.prior import DIFFUSIVITY_RANGE, Prior
 from forward import Conduction, Site
 from forward.anatomy.heart import Wall
 from forward.tissue.conduction import FOCUS_RADIUS_MM

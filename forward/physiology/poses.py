@@ -14,6 +14,8 @@ _DEVIATIONS = {"atlas": (10.0, 8.0), "scanner": (5.0, 6.0)}
 _LEAST_DEPTH_MM = 14.0
 # About how many epicardial points are kept under the skin. It is a judgement.
 _OUTLINE_POINTS = 150
+# Pushing one point back can bring another near, but the chest is nearly flat over the heart.
+_PUSHES = 3
 
 
 class Poses:
@@ -41,6 +43,16 @@ class Poses:
         closest = self.approach[self.room_mm.argmin()]
         for step in np.diag(np.copysign(self.deviations / 3, -closest)):
             yield self.patient_at(step), float(step.sum())
+
+    def under_skin(self, poses: np.ndarray) -> np.ndarray:
+        """`poses` (k, 6), each shifted back as far as it would take the heart too near the skin."""
+        poses = np.array(poses)
+        for _ in range(_PUSHES):
+            excess = poses @ self.approach.T - self.room_mm
+            poses[:, 3:] -= (
+                excess.max(axis=1)[:, None].clip(0) * self.approach[excess.argmax(1), 3:]
+            )
+        return poses
 
     def patient_at(self, pose: np.ndarray) -> Patient:
         """The patient corrected by `pose` (6,). Heart and sites stay in the image's frame."""

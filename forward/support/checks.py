@@ -7,6 +7,10 @@ from typing import Any
 from forward.errors import InputError
 
 
+class Default(float):
+    """A field's default, which can be told from the same number given by a user."""
+
+
 def check_keys(given: dict[str, Any], kind: type) -> None:
     """Fail if `given` has a key that is no field of the dataclass `kind`."""
     known = [entry.name for entry in fields(kind)]
