@@ -14,7 +14,7 @@ from experiments.population.realism import FIRST_PERSON, spread
 from forward.anatomy.building.chambers import SPACING_MM
 
 CHEST = [f"V{number}" for number in range(1, 7)]
-# A Q wave lasts this long and is this deep (Thygesen et al. 2018).
+# The usual clinical limits of a Q wave that shows an infarct.
 Q_MS, Q_MV = 30, 0.1
 # A smaller wave is no wave.
 LEAST_MV = 0.025

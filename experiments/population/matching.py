@@ -41,7 +41,7 @@ BEATS = {
 PUBLISHED = {
     "paced": ((154, 4), (0.3, 0.08), (-0.88, 0.08)),
     "anterior_block": ((101, 1.0), (0.5, 0.03), (-0.79, 0.008)),
-    "inferior_scar": ((92, 10), (39, 0.7)),
+    "inferior_scar": ((92, 10), (40, 0.7)),
 }
 # The most SD of some features of the other kinds, by their column. It is 10 % of a left block's
 # duration, as in the tuning records, and about 20° of a fascicular block's axis, by its definition.
@@ -49,12 +49,12 @@ WIDEST = {
     "left_block": {-1: 2.0},
     "anterior_block": {0: 10.5, 1: 0.24, 2: 0.17},
     "paced": {0: 17},
-    "inferior_scar": {1: 6.5},
+    "inferior_scar": {1: 8},
 }
 # The mean may move by about so many of the textbook's SDs, which also count as so many records.
 FREEDOM, TEXTBOOK_RECORDS = 0.45, 25
 # No mean feature is believed to better than this share of its SD, nor any one record's.
-MEAN_FLOOR, FLOOR = {"normal": 0.28, "left_block": 0.4, "right_block": 0.4}, 0.3
+MEAN_FLOOR, FLOOR = {"normal": 0.22, "left_block": 0.4, "right_block": 0.4}, 0.3
 # The mean QRS duration is also held to the real one within this, in its feature's unit.
 DURATION = {"normal": 0.04, "left_block": 0.1, "right_block": 0.12}
 LONGEST_STEP = 0.7
@@ -66,8 +66,8 @@ ROOT = np.linalg.cholesky(TEXTBOOK.covariance)
 KNOTS = np.array([-0.2, 0.0, 0.15, 0.4, 0.7, 1.0])
 HATS = np.array([np.interp(PHASES, KNOTS, each) for each in np.eye(len(KNOTS))])
 MOST_SHARE, SHARE_PROBE = 1.25, 0.8
-# The tuning records were all taken with a wide band, which the textbook's filter stands for.
-HELD = ("filter_ms", "recording_gain")
+# One record of each person cannot tell this from the person's own gain.
+HELD = ("recording_gain",)
 
 
 class Standard(NamedTuple):

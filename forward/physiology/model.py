@@ -95,7 +95,7 @@ class HeartModel:
         """The record as a patient and a conduction, for `forward.simulate` and all that takes them.
 
         The patient has the record's layers, scar, pose, sources and gains. The sites are its foci
-        and the junctions that fire. Only `filter_ms` is in neither.
+        and the junctions that fire. `filter_ms` and `plateau` are in neither.
         """
         records, heart = self._arrays(parameters), self.patient.heart
         density = scar_density(self.engine.scar_places, records)[1].max(axis=0, initial=0)

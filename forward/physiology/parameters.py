@@ -89,10 +89,11 @@ _MUSCLE = [
 ]
 # A junction takes 3 to 12 ms. The fascicles end in the early regions of Durrer et al. 1970,
 # and their own delays start those of the LV together, and the RV's a little later.
-_DELAYS_MS = ((13, 0.3), (6, 0.45), (6, 0.5), (10, 0.65))
+_DELAYS_MS = ((13, 0.18), (5, 0.35), (6, 0.35), (12, 0.5))
 _NET = [
     _factor("strand_ratio", "1", 2.4, 0.22, (1, 8), "A strand's speed over its own layer's"),
-    _factor("junction_ms", "ms", 8, 0.35, (0.5, 60), "A junction's delay towards the muscle"),
+    _factor("junction_ms", "ms", 6, 0.25, (0.5, 60), "A junction's delay towards the muscle"),
+    _factor("twig_ms", "ms", 13, 0.35, (0, 100), "That of the twigs to one far from any fan"),
     _factor("lv_entry_ms", "ms", 25, 0.3, (1, 300), "The delay from muscle into the LV's net"),
     _factor("rv_entry_ms", "ms", 25, 0.3, (1, 300), "The delay from muscle into the RV's net"),
     _factor("crossing_ms", "ms", 20, 0.3, (0.5, 300), "That from one fascicle's net to another's"),
@@ -111,7 +112,7 @@ _NET = [
         )
     ),
     *(
-        _factor(f"delay_{name}", "1", 1, 0.65, (0.05, 20), "Multiplies its junctions' delay")
+        _factor(f"delay_{name}", "1", 1, 0.7, (0.05, 20), "Multiplies its twigs' delay")
         for name in (*LV_REGIONS, *RV_REGIONS)
     ),
 ]
@@ -146,6 +147,7 @@ _RECOVERY = [
         _amount(f"apd_{name}_ms", "ms", median, 18, 120, f"How much longer they are {where}")
         for name, (median, where) in APD_GRADIENTS.items()
     ),
+    _amount("plateau", "%/ms", 0.04, 0.05, 0.5, "How much higher a longer one's plateau is"),
 ]
 _CONDITIONS = [
     *(
@@ -165,9 +167,10 @@ _CONDITIONS = [
     ),
     _amount("pathway_deg", "°", 180, 0, 360, "Its place: 0 is rightward, and 90 anterior"),
 ]
+# A device's band of 150 to 40 Hz is a Gaussian of 0.9 to 3.3 ms. Averaging beats blurs them too.
 _RECORDING = [
     Parameter("recording_gain", "1", 1, 0.05, True, (0.1, 10), "Multiplies every lead", "beat"),
-    Parameter("filter_ms", "ms", 1.1, 0.4, True, (0.5, 10), "The SD of a Gaussian filter", "beat"),
+    Parameter("filter_ms", "ms", 2.0, 0.3, True, (0.5, 6), "The SD of a Gaussian filter", "beat"),
 ]
 
 PARAMETERS = {

@@ -83,6 +83,8 @@ def signals(records: Records, wavefronts: np.ndarray, full_beat: bool) -> np.nda
     blend, row = np.modf(np.interp(records.columns("apd_ms"), usable, np.arange(len(usable))))
     row, blend = row[:, 0].astype(int), blend[..., None].astype(np.float32)
     kernels = (1 - blend) * spectra[row] + blend * spectra[(row + 1).clip(max=len(usable) - 1)]
+    # Cells that recover sooner also start from a lower plateau, which lifts the J point.
+    kernels[:, 1] += records.columns("plateau") / 100 * kernels[:, 0]
     kernels *= low_pass(records, samples, STEP_MS)[:, None]
     spectrum = fft.rfft(wavefronts, samples) * kernels[:, :, None]
     slopes = fft.irfft(spectrum[:, 0] + spectrum[:, 1])

@@ -15,8 +15,10 @@ from forward.physiology.conduction_system.net import (
     HIS,
     LEFT,
     RIGHT,
+    SEPTAL,
     USUAL_ENDS,
     Net,
+    served_by,
     strand_graph,
 )
 from forward.physiology.parameters import BLOCKS, FASCICLES, LV_REGIONS, RV_REGIONS
@@ -35,10 +37,14 @@ _REGIONS = (
     (RV_FREE, 0.7, 0.85),
 )
 _REGION_MM = 14.0
+# Junctions in a fan have hardly any twigs, so every heart starts alike. They grow over this far.
+_TWIGS_MM = 35.0
 # Beyond the net's reach, a junction is this much later for each unit of height: too late to matter.
 _BEYOND_MS = 250.0
 # A fascicle's way straight to a junction is a little slower than the way through the net.
 _STRAIGHT = 1.2
+# A fan's strands leave the fascicle early and run side by side, which saves this share of the way.
+_FAN_SAVES = 0.85
 # Which delays lie between the His bundle and each of `BRANCHES`: its own, and the left bundle's.
 _ON_THE_WAY = np.eye(len(BRANCHES), dtype=bool)
 _ON_THE_WAY[HIS], _ON_THE_WAY[LEFT:RIGHT, LEFT] = False, True
@@ -69,7 +75,10 @@ class Timing:
     def __init__(self, heart: Heart, chart: Chart, net: Net) -> None:
         self.net, self._size = net, heart_size(heart)
         self._places, self._height = chart.standard_mm(net.nodes), chart.height[net.nodes]
-        self._fascicle = net.branch[net.junctions] - LEFT - 1
+        self._fascicle = (
+            served_by(*(each[net.nodes] for each in (chart.sheet, chart.across, chart.height)))
+            - SEPTAL
+        )
         self.in_rv = (chart.sheet[net.nodes] != LV).astype(int)
         apart = cdist(self._places, standard_mm(*np.transpose(_REGIONS)), "sqeuclidean")
         weights = np.exp(-(apart - apart.min(axis=1, keepdims=True)) / (2 * _REGION_MM**2))
@@ -100,14 +109,16 @@ class Timing:
         blocks = records.columns(*(f"{name}_block_ms" for name in BLOCKS)).clip(max=NEVER_MS)
         delays[:, [BRANCHES.index(name) for name in BLOCKS]] += blocks
         lengths = np.tile(self.net.lengths_mm[:, None], count)
+        from_ends = self.from_ends_mm(records)
         if len(self.net.ends):
-            lengths = np.vstack([lengths, self.from_ends_mm(records)])
+            lengths = np.vstack([lengths, from_ends])
         strands = lengths[self._order] / speeds.T[self._side] + self._gates @ delays.T
 
         regions = records.columns(*(f"delay_{name}" for name in (*LV_REGIONS, *RV_REGIONS)))
         reach = records.columns("lv_reach", "rv_reach").T[self.in_rv]
         beyond = _BEYOND_MS * (self._height[:, None] - reach).clip(0)
-        outward = records.columns("junction_ms").T * np.exp(self._regions @ np.log(regions.T))
+        twigs = records.columns("twig_ms").T * np.exp(self._regions @ np.log(regions.T))
+        outward = records.columns("junction_ms").T + twigs * np.minimum(from_ends / _TWIGS_MM, 1)
         inward = records.columns("lv_entry_ms", "rv_entry_ms").T[self.in_rv]
 
         starts = np.full((len(self.net.points), count), NEVER_MS)
@@ -124,12 +135,12 @@ class Timing:
         return float(np.min(arrivals[self.net.junctions] + times.outward[:, beat]))
 
     def from_ends_mm(self, records: Records) -> np.ndarray:
-        """(j, k) the way to each junction from the fan in which each record ends its fascicle."""
+        """(j, k) the way to each junction from where each record ends its fascicle."""
         ends = np.array([
             moved_mm(place, records.columns(f"{name}_across_mm", f"{name}_up_mm"))
             for name, place in zip(FASCICLES, USUAL_ENDS.values(), strict=True)
         ])  # fmt: skip
         offsets = ends[self._fascicle] - self._places[:, None]
         fans = records.columns(*(f"{name}_fan_mm" for name in FASCICLES)).T[self._fascicle]
-        beyond = (np.sqrt(np.einsum("jkd,jkd->jk", offsets, offsets)) - fans).clip(0)
-        return _STRAIGHT * WINDING * self._size * beyond
+        apart = np.sqrt(np.einsum("jkd,jkd->jk", offsets, offsets))
+        return _STRAIGHT * WINDING * self._size * (apart - _FAN_SAVES * np.minimum(apart, fans))

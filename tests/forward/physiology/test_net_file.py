@@ -67,7 +67,7 @@ def test_a_users_tree_fires_its_ends_by_their_distance_and_can_be_cut(model, tre
     points, lines = tree
     own = forward.HeartModel(model.patient, saved(tmp_path / "tree.vtk", points, lines))
     even = {f"{name}_ms": 1 for name in ("septal", "anterior", "posterior", "right")}
-    record = USUAL.replace(c_lv=1000, c_rv=1000, strand_ratio=3, **even)
+    record = USUAL.replace(c_lv=1000, c_rv=1000, strand_ratio=3, twig_ms=0, **even)
     sites = own.simulate(record).conduction.sites
     lengths = np.linalg.norm(points[lines[:, 0]] - points[lines[:, 1]], axis=1)
     # A plane front moves at 1.087 √D m/s.
