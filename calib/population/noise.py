@@ -94,16 +94,25 @@ def recorded(
     time = RECORDED_FROM_MS + STEP_MS * np.arange(signals.shape[2], dtype=np.float32)
     phases = (time - limits_ms[:, :1]) / np.diff(limits_ms).clip(STEP_MS)
     sizes = lead_sizes(signals, (phases >= 0) & (phases <= 1))
-    places = np.interp(phases if full_beat else phases.clip(max=1), PHASES, np.arange(len(PHASES)))
-    signals += at_places(sizes * residuals.draw(count, random), places)
+    # Outside these samples every beat's residual is level.
+    last = PHASES[-1] if full_beat else 1
+    first = max(np.count_nonzero(phases.max(axis=0) < PHASES[0]) - 1, 0)
+    end = np.count_nonzero(phases.min(axis=0) < last) + 1
+    places = np.interp(phases[:, first:end].clip(max=last), PHASES, np.arange(len(PHASES)))
+    residual = at_places(sizes * residuals.draw(count, random), places)
+    signals[..., :first] += residual[..., :1]
+    signals[..., first:end] += residual
+    signals[..., end:] += residual[..., -1:]
     scores = random.standard_normal((count, len(residuals.before) - 1), np.float32)
     tail = residuals.before[0] + np.tensordot(scores, residuals.before[1:], 1)
-    first = round((BEFORE_MS[0] - RECORDED_FROM_MS) / STEP_MS)
-    signals[..., : first + len(BEFORE_MS)] += np.pad(tail, [(0, 0), (0, 0), (first, 0)], "edge")
+    held = round((BEFORE_MS[0] - RECORDED_FROM_MS) / STEP_MS)
+    signals[..., : held + len(BEFORE_MS)] += np.pad(tail, [(0, 0), (0, 0), (held, 0)], "edge")
     levels = np.exp(random.uniform(*_LOG_NOISE_MV, (count, 1, 1))).astype(np.float32)
     # Uniform, which is several times quicker to draw and as white.
-    signals += levels * np.float32(12**0.5) * (random.random(signals.shape, np.float32) - 0.5)
-    return signals
+    white = random.random(signals.shape, np.float32)
+    white -= 0.5
+    white *= levels * np.float32(12**0.5)
+    return np.add(signals, white, out=white)
 
 
 def at_places(rows: np.ndarray, places: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from forward.support.remembering import last_remembered
 # Each of `TERRITORIES`: its middle on the `Chart`, and the radius that holds its segments in the
 # standard LV. They follow the usual assignment of Cerqueira et al. 2002.
 _MIDDLES = ((LV, 0.22, 0.3), (LV, -0.5, 0.55), (LV, 1.0, 0.62))
-_RADII_MM = np.array([39.0, 31.0, 30.0])
+_RADII_MM = (39.0, 31.0, 30.0)
 # A territory follows its artery, so it is this much longer than it is wide.
 _ELONGATION = np.array([1, 1, 1.45], np.float32)
 # Over how far the scar gives way to muscle: along the wall, and as a share of its thickness.
@@ -58,16 +58,16 @@ def scar_density(places: np.ndarray, records: Records) -> tuple[np.ndarray, np.n
     if not len(beats):
         return beats, density
     offsets, positions = (
-        records.columns("scar_across_mm", "scar_up_mm"),
+        records.columns("scar_across_mm", "scar_up_mm")[beats],
         places[:, :3] / _ELONGATION,
     )
     squares = np.einsum("nd,nd->n", positions, positions)
-    for row, territory in np.argwhere(sizes[beats]):
-        middle = moved_mm(_MIDDLES[territory], offsets[beats[row], None])[0] / _ELONGATION
-        middle = middle.astype(np.float32)
-        apart = np.sqrt((squares - 2 * positions @ middle + middle @ middle).clip(0))
-        radius = np.float32(_RADII_MM[territory] * np.sqrt(sizes[beats[row], territory]))
-        density[row] = np.maximum(density[row], (radius - apart) / _BORDER_MM + 0.5)
+    for middle, radius_mm, size in zip(_MIDDLES, _RADII_MM, sizes[beats].T, strict=True):
+        if len(rows := np.flatnonzero(size)):
+            middles = (moved_mm(middle, offsets[rows]) / _ELONGATION).astype(np.float32)
+            apart = -2 * middles @ positions.T + squares + np.sum(middles**2, axis=1, keepdims=True)
+            inside = radius_mm * np.sqrt(size[rows, None]) - np.sqrt(np.abs(apart))
+            density[rows] = np.maximum(density[rows], inside / _BORDER_MM + 0.5)
     through = (depth[beats] * (1 + _BORDER_DEPTH) - places[:, 3]) / _BORDER_DEPTH
     return beats, np.minimum(density, through).clip(0, 1) * places[:, 4]
 

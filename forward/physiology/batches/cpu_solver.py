@@ -19,9 +19,9 @@ from forward.tissue.lanes import WIDTH, load, store, to_bits
 # A smaller fall of a time is not passed on.
 _TOLERANCE_MS = 0.15
 # Nor is a fall to a node that is later by less than this, which the arm's square makes nothing of.
-_ABREAST_MS = 1.4
+_ABREAST_MS = 1.6
 # After a step of Newton's method that is longer than this, a node is solved once more.
-_ROUGH_MS = 1.5
+_ROUGH_MS = 3.0
 # So many nodes in a row of a sweep seldom depend on each other.
 _RUN = 32
 
@@ -49,7 +49,7 @@ def _settle(layout: Layout, net: NetTimes, slowness: np.ndarray, times: np.ndarr
         np.empty(_RUN + 1, np.uint32),
         np.empty((_RUN + 1, WIDTH), np.float32),
     )
-    while _through_net(layout, net, slowness, times, due) | due.any():
+    while _through_net(layout, net, slowness, times, due, sweep == 0) | due.any():
         order = layout.orders[sweep % len(layout.orders)]
         for first in range(0, len(order), _RUN):
             _relax_run(layout, slowness, times, due, order[first : first + _RUN], chosen, fallen)
@@ -123,18 +123,22 @@ def _arrival(layout, times, node, time, slowness):  # type: ignore[no-untyped-de
 
 @inner(_nrt=False, error_model="numpy")
 def _through_net(
-    layout: Layout, net: NetTimes, slowness: np.ndarray, times: np.ndarray, due: np.ndarray
+    layout: Layout,
+    net: NetTimes,
+    slowness: np.ndarray,
+    times: np.ndarray,
+    due: np.ndarray,
+    first: bool,
 ) -> bool:
-    """Take the wave from the muscle through the net and back. Says whether any point fell."""
-    points, any_fell = net.starts, False
+    """Take the wave from the muscle through the net and back. Says whether there was any."""
+    points, fell, count = net.starts, first, len(layout.strands)
     for junction, point in enumerate(layout.junctions):
         entered = load(times, (layout.patches[junction, 0],)) + load(net.inward, (junction,))
-        store(
-            points,
-            (point,),
-            where(entered < load(points, (point,)), entered, load(points, (point,))),
-        )
-    fell, count = True, len(layout.strands)
+        before = load(points, (point,))
+        store(points, (point,), where(entered < before, entered, before))
+        fell |= to_bits(entered < before - _TOLERANCE_MS) != 0
+    if not fell:
+        return False
     while fell:
         fell = False
         for turn in range(2 * count):
@@ -147,7 +151,6 @@ def _through_net(
                 )
                 store(points, (end,), where(arrival < before, arrival, before))
                 fell |= to_bits(arrival < before - _TOLERANCE_MS) != 0
-        any_fell |= fell
     for junction, point in enumerate(layout.junctions):
         fired = load(points, (point,)) + load(net.outward, (junction,)) + SITE_LAG_MS
         for index in range(layout.patches.shape[1]):
@@ -159,4 +162,4 @@ def _through_net(
                 node,
                 fired + load(slowness, (node,)) * layout.rays[junction, index],
             )
-    return any_fell
+    return True

@@ -32,6 +32,8 @@ from forward.tissue.pacing import FURTHEST_SITE_MM
 _GROUP = 128
 # A junction that is later than the muscle by less than this still counts as firing.
 _AS_EARLY_MS = 0.5
+# So many of a patch's nodes lie about within it.
+_MIDDLE = 6
 # A pathway does not wait for a His bundle that is blocked.
 _LONGEST_HV_MS = 100.0
 
@@ -69,7 +71,7 @@ class Engine:
         self._finder = KDTree(heart.points, balanced_tree=False)
 
     def run(self, records: Records, full_beat: bool = False, backend: Backend = "cpu") -> Beats:
-        """The beats of `records`, on this thread. Its batch moves a beat's map by about 0.02 ms."""
+        """The beats of `records`, on this thread. Its batch moves a beat's map by about 0.03 ms."""
         on_jax, count = uses_jax(backend), len(records.values)
         width = _GROUP if on_jax and count > WIDTH else WIDTH
         # The last batch is filled up with copies of its last beat.
@@ -93,11 +95,13 @@ class Engine:
         count, net, solve = len(records.values), self.timing(records), _solver(on_jax)
         foci_mm, foci_ms = self._foci(records, net)
         mixtures = self._muscle.mixtures(records)
+        scarred, density = scar_density(self._scar_places, records)
         weights, gradients = self._leads.weights(records)
         maps, fronts = np.empty((count, len(self.coarse.volumes)), np.float32), []
         points, fired = np.empty_like(net.starts), np.empty_like(net.outward)
         for own in (slice(first, first + width) for first in range(0, count, width)):
-            scar = scar_density(self._scar_places, records.part(own))
+            among = slice(*np.searchsorted(scarred, [own.start, own.stop]))
+            scar = scarred[among] - own.start, density[among]
             slowness = self._muscle.slowness(mixtures[own], *scar)
             seeds = self._muscle.seeds(slowness, foci_mm[own], foci_ms[own])
             in_net = NetTimes(*(np.ascontiguousarray(each[:, own]) for each in net))
@@ -109,14 +113,14 @@ class Engine:
                 each -= start
             # A coarse front leaves its patch about that much late, so the clock starts with it.
             times -= start + np.float32(SITE_LAG_MS)
-            maps[own] = times.clip(0, out=times).T
+            maps[own] = np.maximum(times, 0, out=times).T
             fronts.append(self._leads.wavefronts(weights[own], gradients[own], times, *scar))
         ecgs = signals(records, np.concatenate(fronts), full_beat)
         return Beats(maps, ecgs, points.T, fired.T, foci_mm, foci_ms)
 
     def _fired(self, onsets: np.ndarray, slowness: np.ndarray, times: np.ndarray) -> np.ndarray:
-        """The junctions' `onsets` (j, k), but infinity where all of a patch had already started."""
-        patches, rays = self._layout.patches, self._layout.rays[..., None]
+        """The junctions' `onsets` (j, k), but infinity where a patch had already started."""
+        patches, rays = self._layout.patches[:, :_MIDDLE], self._layout.rays[:, :_MIDDLE, None]
         behind = onsets + SITE_LAG_MS + (rays * slowness[patches] - times[patches]).min(axis=1)
         return np.where((behind < _AS_EARLY_MS) & (onsets < NEVER_MS / 2), onsets, np.inf)
 

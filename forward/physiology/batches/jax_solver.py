@@ -28,11 +28,16 @@ def solve(
     """When the wave reaches the nodes (m, k) and the net's points (p, k), given their `seeds`."""
     size, links = padded_size(len(seeds)), padded_size(len(layout.strands))
     arms = (
-        pad(layout.near, size, 0).T,
+        pad(layout.near, size, 0).T.astype(np.int32),
         pad(layout.weights, size, 0).T,
         pad(layout.spans, size, NEVER_MS).T,
     )
-    wiring = pad(layout.strands, links, 0), layout.junctions, layout.patches, layout.rays
+    wiring = (
+        pad(layout.strands, links, 0),
+        layout.junctions,
+        layout.patches.astype(np.int32),
+        layout.rays,
+    )
     net = net._replace(strands=pad(net.strands, links, NEVER_MS))
     times, points = _solve(arms, wiring, net, pad(slowness, size, 1), pad(seeds, size, NEVER_MS))
     return np.array(times)[: len(seeds)], np.array(points)

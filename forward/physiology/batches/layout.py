@@ -55,11 +55,22 @@ def make_layout(coarse: CoarseHeart, timing: Timing) -> Layout:
         way * np.array([*signs, 1]) for signs in product((1, -1), repeat=2) for way in (1, -1)
     ]
     turned = (medium.voxels * each for each in diagonals)
-    orders = np.array([np.lexsort((each[:, 1] + each[:, 2], each[:, 0])) for each in turned])
+    orders = [np.lexsort((each[:, 1] + each[:, 2], each[:, 0])) for each in turned]
     patches, rays = _patches(coarse, timing)
-    indices = reverse.indptr, reverse.indices, orders, timing.strands, timing.net.junctions, patches
-    whole = (np.ascontiguousarray(each, np.uint32) for each in indices)
-    return Layout(near.astype(np.uint32), weights, spans, *whole, rays)  # type: ignore[call-arg]
+    # The solver waits for memory, so it gains from short indices.
+    short = np.uint16 if count < 2**16 else np.uint32
+    return Layout(
+        near=near.astype(short),
+        weights=weights,
+        spans=spans,
+        starts=reverse.indptr.astype(np.uint32),
+        dependents=reverse.indices.astype(short),
+        orders=np.array(orders, short),
+        strands=timing.strands,
+        junctions=timing.net.junctions.astype(np.uint32),
+        patches=patches.astype(short),
+        rays=rays,
+    )
 
 
 def _patches(coarse: CoarseHeart, timing: Timing) -> tuple[np.ndarray, np.ndarray]:

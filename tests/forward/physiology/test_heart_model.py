@@ -69,7 +69,9 @@ def test_a_plain_record_has_the_patients_own_lead_field_and_a_turn_the_true_one(
         forward.simulate(each, conduction, tissue="eikonal").ecg.values
         for each in (turned, exact, replace(patient, heart=turned.heart))
     )
-    assert np.linalg.norm(linear - true) < 0.2 * np.linalg.norm(still - true)
+    # What is left is of second order: 3 % of the ECG for such a move.
+    error = np.linalg.norm(linear - true)
+    assert error < 0.03 * np.linalg.norm(true) < np.linalg.norm(still - true) / 2
 
 
 def test_a_normal_beat_starts_on_the_left_and_ends_at_the_base(heart_model):
