@@ -90,7 +90,7 @@ class Population:
                 A beat gets none that its pattern would hide.
         """
         check_type(patient, Patient, "patient", "forward.make_patient")
-        check_number("`count`", count, 1, MOST_DRAWS, whole=True)
+        check_number("The count", count, 1, MOST_DRAWS, whole=True)
         check_number("`seed`", seed, 0, 2**63, whole=True)
         changes: dict[str, float] = {}
         if pattern_index(pattern) is not None:

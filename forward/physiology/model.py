@@ -84,7 +84,7 @@ class HeartModel:
     ) -> Iterator[Simulation]:
         """`simulate` on the eikonal model for each record, many at once, yielded in order."""
         if isinstance(parameters, HeartParameters):
-            raise InputError("`parameters` is one record. Give a list, or call `simulate`.")
+            raise InputError("One record cannot be swept. Give a list, or call simulate.")
         waiting = iter(parameters)
         chunks = (self._arrays(*each) for each in iter(lambda: list(islice(waiting, _CHUNK)), []))
         work = partial(self._simulations, full_beat=full_beat, backend=backend)

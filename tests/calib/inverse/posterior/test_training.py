@@ -45,7 +45,7 @@ def small_set(prepared, tmp_path_factory):
         ("[prior]\ncmyo = 3", "no key 'cmyo'"),
         ("[prior]\nspread = 0", "prior.spread is 0"),
         ("[prior]\nc_myo = 3000", "Give the layers more"),
-        ("keep = ['ecg']\n[prior]", "keep is for a regression"),
+        ("keep = ['activation']\n[prior]", "only beside the ECGs"),
         ("preset = 'paper'\n[prior]", "clinical preset"),
         ("[variation]\nsite_mm = 3\n[prior]", "variation is for a regression"),
     ],
