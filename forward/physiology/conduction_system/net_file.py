@@ -115,7 +115,7 @@ def _net(mesh: RawMesh, heart: Heart, chart: Chart) -> Net:
     if not 0 < touching.sum() <= MOST_JUNCTIONS:
         raise InputError(
             f"it has {touching.sum():,} junctions. Give 1 to {MOST_JUNCTIONS:,}, as free ends or "
-            "by a point array `junction`."
+            "by a point array named junction."
         )
     # Point 0 is a new one, above all the trees.
     top = points[roots].mean(axis=0)
