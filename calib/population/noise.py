@@ -18,7 +18,7 @@ BEFORE_MS = np.arange(-60, -8, STEP_MS)
 RECORDED_FROM_MS = -160.0
 """A record starts this long after the first activation, as `calib.measure` needs it to."""
 
-# A median beat's noise in mV, from the quietest tenth of the tuning records to the noisiest.
+# The range of a median beat's white noise in mV, which is about that of the tuning records.
 _LOG_NOISE_MV = (np.log(0.001), np.log(0.006))
 # Smooths over about 4 ms.
 _BROAD = ndimage.gaussian_filter1d(np.eye(len(PHASES), dtype=np.float32), 1.3, mode="nearest")

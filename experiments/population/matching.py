@@ -44,7 +44,7 @@ PUBLISHED = {
     "inferior_scar": ((92, 10), (40, 0.7)),
 }
 # The most SD of some features of the other kinds, by their column. It is 10 % of a left block's
-# duration, as in the tuning records, and about 20° of a fascicular block's axis, by its definition.
+# duration, about as in the tuning records, and 20° of a fascicular block's axis, by its definition.
 WIDEST = {
     "left_block": {-1: 2.0},
     "anterior_block": {0: 10.5, 1: 0.24, 2: 0.17},
