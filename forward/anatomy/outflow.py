@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.sparse.csgraph import dijkstra
 
-from forward.anatomy.building.assembly import NORMAL_SMOOTHING_MM, is_between_cavities, which_wall
+from forward.anatomy.building.assembly import across_wall, is_between_cavities, which_wall
 from forward.anatomy.building.chambers import Chambers
 from forward.anatomy.building.openings import Cavities, find_cavities, valve_scale
 from forward.anatomy.building.scar_and_fibres import dead_scar
@@ -20,7 +20,7 @@ from forward.anatomy.building.tracts import (
 from forward.anatomy.fibres import carry_over_base, circumferential, helical_fibres
 from forward.anatomy.heart import Heart, Wall
 from forward.geometry.grid import path_graph
-from forward.geometry.level_set import smooth_gradient, zero_level
+from forward.geometry.level_set import zero_level
 
 # A cut through the front of the RV rises no further than this above the LV's base.
 _HIGHEST_CUT_MM = 12.0
@@ -153,13 +153,7 @@ def _node_values(
     wall = which_wall(depth, to_epicardium, is_between_cavities(whole, voxels))
     # The sleeve is the RV's wall even where it faces the LV, across the groove between them.
     wall[(wall == Wall.LV_FREE) & (depth[:, 1] < depth[:, 0])] = Wall.RV_FREE
-    in_rv = wall == Wall.RV_FREE
-    inner = np.where(in_rv, depth[:, 1], depth[:, 0])
-    outside = np.where(in_rv, to_epicardium, np.minimum(to_epicardium, depth[:, 1]))
-    transmural = inner / (inner + outside)
-    sigma = whole.size * NORMAL_SMOOTHING_MM / spacing
-    normals = smooth_gradient(whole.lv, voxels, sigma)
-    normals[in_rv] = smooth_gradient(whole.rv, voxels[in_rv], sigma)
+    transmural, normals = across_wall(whole, voxels, wall, depth, to_epicardium)
 
     # The fibres' rule and the apico-basal coordinate carry on from the muscle at the cut.
     near = np.flatnonzero(heart.voxels[:, 2] >= voxels[:, 2].min() - 1)

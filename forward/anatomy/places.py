@@ -17,7 +17,7 @@ from forward.anatomy.building.valves import find_valves
 from forward.anatomy.heart import Heart, Wall
 from forward.anatomy.segments import SEGMENTS, aha_segments
 from forward.errors import InputError
-from forward.geometry.grid import unit
+from forward.geometry.grid import distances_from, unit
 from forward.support.remembering import last_remembered
 
 SITE_NAMES = (
@@ -129,7 +129,7 @@ def _named(heart: Heart) -> tuple[np.ndarray, dict[str, int]]:
         # Dead scar or a coarse grid may leave a region empty. It then takes the nearest node.
         choices = (own & surface & free, surface & free, free)
         nodes = np.flatnonzero(next(each for each in choices if each.any()))
-        typical[name] = node = int(nodes[_distances(points[nodes], target).argmin()])
+        typical[name] = node = int(nodes[distances_from(points[nodes], target).argmin()])
         names[node], free[node] = SITE_NAMES.index(name), False
     return names, typical
 
@@ -143,11 +143,11 @@ def _landmark_regions(heart: Heart) -> Iterator[_Region]:
     mitral, tricuspid = (points[valve_ring(heart, each)] for each in ("mitral", "tricuspid"))
 
     def near(centre: np.ndarray, reach_mm: float) -> np.ndarray:
-        return _distances(points, centre) < size * reach_mm
+        return distances_from(points, centre) < size * reach_mm
 
     def nearest(surface: np.ndarray, target: np.ndarray) -> np.ndarray:
         chosen = points[surface] if surface.any() else points
-        return chosen[_distances(chosen, target).argmin()]
+        return chosen[distances_from(chosen, target).argmin()]
 
     def on_wall(surface: np.ndarray, angle_deg: float, height: float) -> np.ndarray:
         chosen = points[surface] if surface.any() else points
@@ -213,7 +213,7 @@ def _wall_regions(heart: Heart) -> Iterator[_Region]:
         inner = points[members & lining] if (members & lining).any() else points
         # The centroid of a curved wall lies off it, so aim from the axis and through the centroid.
         middle, axis = inner.mean(axis=0), heart.landmarks[2, :2]
-        radius = np.quantile(_distances(inner[:, :2], axis), 0.75)
+        radius = np.quantile(distances_from(inner[:, :2], axis), 0.75)
         middle[:2] = axis + radius * unit(middle[:2] - axis)
         yield _Region(name, members, lining, middle)
 
@@ -227,14 +227,9 @@ def _linings(heart: Heart) -> tuple[np.ndarray, np.ndarray]:
 def _at_angle(ring: np.ndarray, base: np.ndarray, angle_deg: float, reach: float) -> np.ndarray:
     """(3,) level with the (k, 3) `ring` at an angle about `base`, and `reach` times as far out."""
     closest = ring[np.argmax(unit((ring - base) * [1, 1, 0]) @ _towards(angle_deg))]
-    radius = np.median(_distances(ring[:, :2], base[:2]))
+    radius = np.median(distances_from(ring[:, :2], base[:2]))
     return np.array([*base[:2], closest[2]]) + reach * radius * _towards(angle_deg)
 
 
 def _towards(angle_deg: float) -> np.ndarray:
     return np.array([np.cos(np.radians(angle_deg)), np.sin(np.radians(angle_deg)), 0.0])
-
-
-def _distances(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    offsets = points - centre
-    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets))

@@ -1,4 +1,4 @@
-"""Neighbours, distances and slopes on a Cartesian grid, and two helpers for vectors."""
+"""Neighbours, distances and slopes on a Cartesian grid, and helpers for vectors."""
 
 from itertools import product
 
@@ -48,6 +48,12 @@ def bounding_box(mask: np.ndarray) -> tuple[slice, ...]:
 def transformed(points: np.ndarray, affine: np.ndarray) -> np.ndarray:
     """(..., 3) `points` after the (4, 4) `affine` has been applied to them."""
     return points @ affine[:3, :3].T + affine[:3, 3]
+
+
+def distances_from(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
+    """(n,) how far each of `points` (n, d) is from `centre` (d,)."""
+    offsets = points - centre
+    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets))
 
 
 def unit(vectors: np.ndarray) -> np.ndarray:

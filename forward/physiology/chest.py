@@ -16,15 +16,12 @@ from forward.physiology.parameters import LEAD_NAMES, SOURCE_PARTS
 from forward.physiology.poses import Poses
 from forward.physiology.record import Records
 from forward.tissue.layers import cell_places
-from forward.torso.lead_field import dipole_parts
+from forward.torso.lead_field import ISOTROPIC_STRENGTH, dipole_parts, lead_vectors
 from forward.torso.leads import INDEPENDENT, lead_weights
 from forward.torso.sources import link_sources
 
 POSE = (*(f"turn_{axis}_deg" for axis in "xyz"), *(f"shift_{axis}_mm" for axis in "xyz"))
 FIELDS = 1 + len(POSE) + 1 + len(SOURCE_PARTS)
-
-# The isotropic conductivity that gives about the same voltage, over that across the fibre.
-_ISOTROPIC_STRENGTH = 1.35
 
 
 class Chest:
@@ -38,9 +35,9 @@ class Chest:
         self._patient, self._poses = patient, Poses(patient)
         self.ends, self.to_links = link_sources(patient.heart)
         self._to_leads = lead_weights(patient.lead_field.electrodes)[INDEPENDENT].astype(np.float32)
-        self._vectors = self._lead_vectors(patient)
+        self._vectors = lead_vectors(patient.lead_field)
         self._slopes = [
-            (self._lead_vectors(moved) - self._vectors) / np.float32(step)
+            (lead_vectors(moved.lead_field) - self._vectors) / np.float32(step)
             for moved, step in self._poses.probes()
         ]
 
@@ -63,7 +60,7 @@ class Chest:
         def changes() -> Iterator[np.ndarray]:
             yield flux
             yield from (source.apply(fibres, slope) for slope in self._slopes)
-            yield _ISOTROPIC_STRENGTH * source.across * self._vectors - flux
+            yield ISOTROPIC_STRENGTH * source.across * self._vectors - flux
             for name in SOURCE_PARTS:
                 if name == "radial":
                     yield np.einsum("lnd,nd->ln", flux, normals)[..., None] * normals
@@ -96,9 +93,6 @@ class Chest:
         change = np.linalg.pinv(self._to_leads) @ (leads.T - field.independent_leads())
         matrix = (field.matrix + change).astype(np.float32)
         return replace(moved, lead_field=replace(field, matrix=matrix))
-
-    def _lead_vectors(self, patient: Patient) -> np.ndarray:
-        return np.tensordot(self._to_leads, dipole_parts(patient.lead_field)[0], 1)
 
 
 def incidence(ends: np.ndarray, nodes: int) -> sparse.csr_array:

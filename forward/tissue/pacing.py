@@ -4,6 +4,7 @@ import numpy as np
 
 from forward.anatomy.heart import Heart, Wall
 from forward.errors import InputError
+from forward.geometry.grid import distances_from
 from forward.support.remembering import last_remembered
 from forward.tissue.conduction import VENTRICLES, Site
 from forward.tissue.layers import in_layer
@@ -60,7 +61,7 @@ def stimulus_onsets(heart: Heart, sites: tuple[Site, ...]) -> np.ndarray:
             nodes = nodes[heart.wall[nodes] == Wall.SEPTUM]
         else:
             lining = heart.points if site.in_muscle else points[site.ventricle]
-            distance = _distances(lining, patch_centre(heart, site, lining))
+            distance = distances_from(lining, patch_centre(heart, site, lining))
             nodes = nodes[distance <= max(site.radius_mm, distance.min())]
         onsets[nodes] = np.minimum(onsets[nodes], site.onset_ms)
     return onsets
@@ -75,15 +76,10 @@ def _linings(heart: Heart) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]
     return linings, {name: heart.points[nodes] for name, nodes in linings.items()}
 
 
-def _distances(points: np.ndarray, centre: np.ndarray) -> np.ndarray:
-    offsets = points - centre
-    return np.sqrt(np.einsum("nd,nd->n", offsets, offsets))
-
-
 def patch_centre(heart: Heart, site: Site, lining: np.ndarray) -> np.ndarray:
     """(3,) the site in the heart frame, moved into the points `lining` if it is outside."""
     centre = heart.from_patient(np.array(site.position_mm))
-    distance = _distances(lining, centre)
+    distance = distances_from(lining, centre)
     if distance.min() > FURTHEST_SITE_MM:
         tissue = "muscle" if site.in_muscle else f"{site.ventricle.upper()} endocardium"
         raise InputError(

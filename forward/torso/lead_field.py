@@ -11,6 +11,9 @@ from forward.torso.conductivity import Fibrous
 from forward.torso.leads import INDEPENDENT, lead_weights
 from forward.torso.sources import make_sources
 
+ISOTROPIC_STRENGTH = 1.35
+"""The isotropic conductivity that gives about the same voltage, over that across the fibre."""
+
 
 @dataclass(frozen=True, eq=False)
 class LeadField:
@@ -69,6 +72,12 @@ def dipole_parts(field: LeadField) -> tuple[np.ndarray, Fibrous]:
             "Use `conductor='dipole'` or `conductor='lead-field'`."
         )
     return field.gradient, field.source
+
+
+def lead_vectors(field: LeadField) -> np.ndarray:
+    """(8, n, 3) the lead vectors of I, II and V1 to V6, in the heart frame."""
+    weights = lead_weights(field.electrodes)[INDEPENDENT].astype(np.float32)
+    return np.tensordot(weights, dipole_parts(field)[0], 1)
 
 
 def from_gradient(

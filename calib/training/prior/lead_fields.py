@@ -12,8 +12,8 @@ from forward.cells.contract import SPAN_MV
 from forward.patient import Patient, assemble_patient, make_patient
 from forward.presets import get_preset
 from forward.torso.conductivity import BODY
-from forward.torso.lead_field import dipole_parts
-from forward.torso.leads import INDEPENDENT, lead_weights
+from forward.torso.lead_field import ISOTROPIC_STRENGTH, dipole_parts, lead_vectors
+from forward.torso.leads import INDEPENDENT
 from forward.torso.sources import make_sources
 
 ERRORS = (
@@ -30,8 +30,6 @@ across the wall, in the RV free wall, in the septum, and at the base over the ap
 
 # From a little more anisotropic than our sources to the uniform double layer of ECGSIM and others.
 _ISOTROPY = (-0.25, 1.15)
-# The isotropic conductivity that gives about the same voltage, over that across the fibre.
-_ISOTROPIC_STRENGTH = 1.35
 # Standard deviations of the last four. They stand for blood, lungs and walls that we did not see.
 _STRENGTHS = (0.15, 0.25, 0.2, 0.35)
 # The means of those, and of the atlas's error of pose, in degrees and mm. They mend the bias that
@@ -51,12 +49,12 @@ def with_dipoles(patient: Patient) -> Patient:
 def varied_fields(coarse: CoarsePatient) -> np.ndarray:
     """(m, 12 × 8) the coarse lead field, and then its change by each of `ERRORS`."""
     heart, (_, source) = coarse.heart, dipole_parts(coarse.patient.lead_field)
-    sources, vectors = make_sources(heart, source), _lead_vectors(coarse.patient)
+    sources, vectors = make_sources(heart, source), lead_vectors(coarse.patient.lead_field)
     to_nodes = (coarse.gather @ sources.slopes.T) * np.float32(SPAN_MV / -BODY)
     flux, normals = source.apply(sources.fibres, vectors), heart.normals.astype(np.float32)
     regions = heart.wall == Wall.RV_FREE, heart.wall == Wall.SEPTUM, heart.apicobasal - 0.6
     changes = [
-        _ISOTROPIC_STRENGTH * source.across * vectors - flux,
+        ISOTROPIC_STRENGTH * source.across * vectors - flux,
         np.einsum("lnd,nd->ln", flux, normals)[..., None] * normals,
         *(flux * region.astype(np.float32)[:, None] for region in regions),
     ]
@@ -85,7 +83,7 @@ def lead_moments(patient: Patient) -> np.ndarray:
     """(8, 12) how the leads see the heart: their mean vectors, and those vectors' trends in it."""
     points = patient.heart.points
     basis = np.column_stack([np.ones(len(points)), (points - points.mean(0)) / points.std(0)])
-    moments = _lead_vectors(patient).swapaxes(1, 2) @ basis.astype(np.float32)
+    moments = lead_vectors(patient.lead_field).swapaxes(1, 2) @ basis.astype(np.float32)
     return moments.reshape(len(moments), -1) / np.linalg.norm(moments)
 
 
@@ -93,10 +91,3 @@ def lead_moments(patient: Patient) -> np.ndarray:
 def standard_moments() -> np.ndarray:
     """The `lead_moments` of the built-in patient, in whose leads every ECG is given."""
     return lead_moments(make_patient(make_heart(spacing_mm=3)))
-
-
-def _lead_vectors(patient: Patient) -> np.ndarray:
-    """(8, n, 3) the lead vectors of I, II and V1 to V6, in the heart frame."""
-    field = patient.lead_field
-    weights = lead_weights(field.electrodes)[INDEPENDENT].astype(np.float32)
-    return np.tensordot(weights, dipole_parts(field)[0], 1)

@@ -17,7 +17,7 @@ _BASAL_PLANE = 0.85
 """Height of the basal plane, as a share of the LV cavity's length."""
 
 # Under a wall's thickness, and enough to keep trabeculae and voxels' steps out of the fibres.
-NORMAL_SMOOTHING_MM = 2.5
+_NORMAL_SMOOTHING_MM = 2.5
 
 
 def assemble_heart(
@@ -40,13 +40,7 @@ def assemble_heart(
     depth = np.maximum(np.column_stack([chambers.lv[inside], chambers.rv[inside]]), 1e-3)
     wall = which_wall(depth, to_epicardium, between[: len(voxels)])
 
-    in_rv = wall == Wall.RV_FREE
-    inner = np.where(in_rv, depth[:, 1], depth[:, 0])
-    outside = np.where(in_rv, to_epicardium, np.minimum(to_epicardium, depth[:, 1]))
-    transmural = inner / (inner + outside)
-    sigma = raw.size * NORMAL_SMOOTHING_MM / spacing
-    normals = smooth_gradient(chambers.lv, voxels, sigma)
-    normals[in_rv] = smooth_gradient(chambers.rv, voxels[in_rv], sigma)
+    transmural, normals = across_wall(chambers, voxels, wall, depth, to_epicardium)
 
     landmarks = _landmarks(chambers)
     apex, base = landmarks[:2]
@@ -93,6 +87,23 @@ def which_wall(
     septum = between_cavities & (depth.max(axis=1) < to_epicardium + depth.min(axis=1))
     rv_free = (depth[:, 1] < depth[:, 0]) & ~between_cavities
     return np.select([septum, rv_free], [Wall.SEPTUM, Wall.RV_FREE], Wall.LV_FREE).astype(np.int8)
+
+
+def across_wall(
+    chambers: Chambers,
+    voxels: np.ndarray,
+    wall: np.ndarray,
+    depth: np.ndarray,
+    to_epicardium: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(n,) the transmural coordinate of `voxels`, and (n, 3) the normals out of their cavity."""
+    in_rv = wall == Wall.RV_FREE
+    inner = np.where(in_rv, depth[:, 1], depth[:, 0])
+    outside = np.where(in_rv, to_epicardium, np.minimum(to_epicardium, depth[:, 1]))
+    sigma = chambers.size * _NORMAL_SMOOTHING_MM / chambers.spacing_mm
+    normals = smooth_gradient(chambers.lv, voxels, sigma)
+    normals[in_rv] = smooth_gradient(chambers.rv, voxels[in_rv], sigma)
+    return inner / (inner + outside), normals
 
 
 def _landmarks(chambers: Chambers) -> np.ndarray:

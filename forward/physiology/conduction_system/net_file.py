@@ -58,10 +58,11 @@ def write_net(
         )
     net = timing.net
     strands, lengths = net.strands, net.lengths_mm
+    from_ends = timing.from_ends_mm(record)[:, 0]
     for end in net.ends:
         # Of the ways from a fascicle's end to its junctions, only the shortest ones are strands.
         own = net.branch[net.junctions] == net.branch[end]
-        ways = timing.from_ends_mm(record)[own, 0]
+        ways = from_ends[own]
         fan = np.c_[np.full(len(ways), end), net.junctions[own]]
         alike = np.ptp(net.branch[strands], axis=1) == 0
         graph = strand_graph(
