@@ -23,6 +23,7 @@ def run(
     method: options.Method = "auto",
     pattern: options.Pattern = "auto",
     full_beat: options.FitFullBeat = False,
+    all_beats: options.AllBeats = False,
     model: options.Model = None,
     pacing: Annotated[
         PacingName | None, Option(help="Also predict this pacing for each patient.")
@@ -59,6 +60,7 @@ def run(
                 method=method,
                 pattern=pattern,
                 full_beat=full_beat,
+                all_beats=all_beats,
                 model=model,
                 pacing=pacing,
                 fusion_ms=fusion,

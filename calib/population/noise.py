@@ -22,6 +22,10 @@ RECORDED_FROM_MS = -160.0
 _LOG_NOISE_MV = (np.log(0.001), np.log(0.006))
 # Smooths over about 4 ms.
 _BROAD = ndimage.gaussian_filter1d(np.eye(len(PHASES), dtype=np.float32), 1.3, mode="nearest")
+# Smooth errors: their size in `lead_sizes`, which was set on the tuning cases of
+# experiments/posterior; its course through a complex; and how far alike they are in time and leads.
+_SMOOTH, _ENVELOPE = 0.25, ([-0.1, 0, 0.15, 0.4, 0.6, 1], [0.25, 0.3, 0.7, 1, 1, 0.6])
+_ALIKE_PHASES, _LEAD_PLACES = 0.06, np.array([-6, -4, 0, 1, 2, 3, 4, 5]) / 2.5
 _TO_TWELVE = FROM_INDEPENDENT.astype(np.float32)
 
 
@@ -49,6 +53,20 @@ class Residuals(NamedTuple):
         return cls(
             np.zeros((8, len(PHASES)), np.float32), np.zeros((1, 8, len(PHASES)), np.float32)
         )
+
+    def completed(self) -> Self:
+        """These residuals with the smooth errors that no fit leaves, as a likelihood's noise.
+
+        A fit takes up whatever part of the model's error its parameters can imitate, so the learned
+        modes lack just the waves that would mislead it.
+        """
+        apart = np.sqrt(3) * np.abs(PHASES[:, None] - PHASES) / _ALIKE_PHASES
+        in_time = np.interp(PHASES, *_ENVELOPE)[:, None] * np.linalg.cholesky(
+            (1 + apart) * np.exp(-apart)
+        )
+        in_leads = np.linalg.cholesky(np.exp(-np.abs(_LEAD_PLACES[:, None] - _LEAD_PLACES)))
+        smooth = _SMOOTH * np.kron(in_leads, in_time).T.reshape(-1, *self.mean.shape)
+        return self._replace(modes=np.vstack([self.modes, smooth], dtype=np.float32))
 
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         """(count, 8, phases) residuals."""

@@ -50,12 +50,12 @@ class Population:
     def __init__(self, prior: Prior | None = None, *, layer_mm: float | None = None) -> None:
         check_type(prior, Prior | None, "prior", "calib.Prior")
         self.prior = prior or Prior()
-        given = self.prior.given
+        self.given = given = self.prior.given
         if layer_mm is not None:
             check_number("`layer_mm`", layer_mm, *LAYER_RANGE_MM)
             given["layer_mm"] = layer_mm
         learned, self.residuals = read_population()
-        self.hearts = _overridden(learned, given)
+        self.hearts = overridden(learned, given)
 
     @property
     def typical(self) -> HeartParameters:
@@ -134,22 +134,23 @@ class Population:
         return with_labels(values, labels, patient.heart, random), labels
 
 
-def _matching(pattern: str, names: Iterable[str]) -> np.ndarray:
+def matching(pattern: str, names: Iterable[str]) -> np.ndarray:
+    """The indices of the `names` that a regular expression matches whole."""
     return np.flatnonzero([bool(re.fullmatch(pattern, name)) for name in names])
 
 
 _TURNS, _PLACES, _LAYERS = (
-    _matching(each, PARAMETERS) for each in ("turn_.*", ".*_[xyz]_mm", "c_[lr]v")
+    matching(each, PARAMETERS) for each in ("turn_.*", ".*_[xyz]_mm", "c_[lr]v")
 )
 
 
-def _overridden(learned: Normal, given: dict[str, float]) -> Normal:
+def overridden(learned: Normal, given: dict[str, float]) -> Normal:
     """`learned` with the `given` medians and standard deviations. The correlations stay."""
     mean, spreads = learned.mean.copy(), learned.spreads
     for name in given.keys() & _MEDIANS:
-        mean[_matching(_MEDIANS[name], VARYING)] = np.log(given[name])
+        mean[matching(_MEDIANS[name], VARYING)] = np.log(given[name])
     for name in given.keys() & _SPREADS:
-        own, spread = _matching(_SPREADS[name], VARYING), given[name]
+        own, spread = matching(_SPREADS[name], VARYING), given[name]
         if name == "onset_ms":
             # The SD of the logarithm that gives a delay this SD.
             spread = np.sqrt(np.log(0.5 + np.sqrt(0.25 + (spread / np.exp(mean[own])) ** 2)))
