@@ -49,9 +49,10 @@ _UNLEARNED: dict[str, tuple[float, float]] = {
     # Wider than in health, since T waves are often not normal. Late muscle recovers sooner.
     "apd_ms": (300, 0.25),
     **{name: (PARAMETERS[name].median, 30) for name in GRADIENTS},
+    "apd_rv_ms": (0, 10),
     **dict.fromkeys(APD_BENDS, (0, 4)),
     "apd_slope": (-0.4, 0.3),
-    "slowing": (4.5, 0.35),
+    "slowing": (4.0, 0.5),
 }
 # Ill hearts lie further out than a normal distribution allows: a score of 2 gives 2.35 SDs.
 _HEAVY_TAILED, _TAIL = "c_.*|.*_entry_ms", 2.0

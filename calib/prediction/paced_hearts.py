@@ -11,7 +11,7 @@ from calib.inverse.posterior.indices import INDICES, Indices
 from calib.inverse.posterior.replay import without_gains
 from calib.inverse.posterior.samples import Samples
 from calib.inverse.posterior.summaries import maps_of
-from calib.population.noise import qrs_limits
+from calib.population.noise import measured_limits
 from forward.physiology.batches.engine import Beats
 from forward.physiology.record import ENTRANCES, Records
 from forward.physiology.results import simulations_of
@@ -82,7 +82,7 @@ class PacedHearts:
 
     def _read(self, records: Records, beats: Beats, start_ms: float) -> Paced:
         times, first = maps_of(beats), Beats(*(each[:1] for each in beats))
-        durations = np.diff(qrs_limits(beats.signals, times.max(axis=1)))
+        durations = np.diff(measured_limits(beats.signals, times.max(axis=1)))
         (central,) = simulations_of(self._engine, records.part(slice(1)), first, full_beat=False)
         return Paced(
             times, start_ms, np.hstack([durations, self._indices(times)]), measure(central.ecg)

@@ -156,7 +156,7 @@ _RECOVERY = [
     ),
     _amount("plateau", "%/ms", 0.04, 0.05, 0.5, "How much higher a longer one's plateau is"),
     *(_amount(name, "ms", 0, 0, 40, "The RMS of a bend in their map") for name in APD_BENDS),
-    _factor("slowing", "1", 4.5, 0, (2, 10), "Of their fall, as in `Repolarisation`"),
+    _factor("slowing", "1", 4.5, 0, (1.2, 10), "Of their fall, as in `Repolarisation`"),
 ]
 _CONDITIONS = [
     *(

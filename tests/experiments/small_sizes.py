@@ -98,7 +98,9 @@ SMALL = {
         {"SPACING_MM": 4, "FOLDS": 2, "REPEATS": 1, "TREES": 5},
     ),
     "population.width": Small("DATA --cache WORK", "| Trees", {"DRAWS": 16}),
-    "posterior.pace_mapping": Small("DATA --cache WORK", "is predicted", {"MOST_FOCI": 1, "SPREAD": 2, "NEAR": 1}),
+    "posterior.pace_mapping": Small(
+        "DATA --cache WORK", "is predicted", {"MOST_FOCI": 1, "SPREAD": 2, "NEAR": 1}
+    ),
     "posterior.ranks": Small("--draws 8", "| 2 |"),
     "posterior.strips": Small("DATA --cache WORK", "| CRT007 |", {"PATIENT": {"spacing_mm": 3}}),
     "posterior.records": Small(

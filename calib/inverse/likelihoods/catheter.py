@@ -12,8 +12,9 @@ from forward.physiology.coarse import CoarseHeart
 # Neighbouring points share the model's errors, so more of them than this add nothing.
 _MOST_POINTS = 300
 _NOISE_MS = 4.0
-# Errors grow only slowly beyond this, since some points of any map are wrongly annotated.
-_OUTLIER_MS = 8.0
+# Some points of any map are wrongly annotated. One is left out if it differs from most of its
+# nearest ones by more than this, and the time that slow muscle needs between them.
+_NEIGHBOURS, _SLACK_MS, _SLOW_M_S = 5, 15.0, 0.5
 
 
 class MapLikelihood(Likelihood):
@@ -21,6 +22,7 @@ class MapLikelihood(Likelihood):
 
     Attributes:
         points_mm, times_ms: (g, 3) in the heart frame and (g,), of the pooled points.
+        outliers: How many of those were left out, since no wave could give them their times.
     """
 
     def __init__(self, coarse: CoarseHeart, nodes: np.ndarray, times_ms: np.ndarray) -> None:
@@ -32,13 +34,19 @@ class MapLikelihood(Likelihood):
         counts = np.bincount(groups)
         means = sparse.csr_array((1 / counts[groups], (groups, np.arange(len(nodes)))))
         by_group = np.split(times_ms[np.argsort(groups, kind="stable")], counts.cumsum()[:-1])
-        self.points_mm, self.times_ms = means @ places, np.array(list(map(np.median, by_group)))
-        self._to_points = means @ coarse.interpolation[nodes]
+        points, times = means @ places, np.array(list(map(np.median, by_group)))
+        distances, near = KDTree(points).query(points, 1 + _NEIGHBOURS)
+        apart = np.abs(times[near.clip(max=len(times) - 1)] - times[:, None])
+        kept = np.sum(apart > _SLACK_MS + distances / _SLOW_M_S, axis=1) <= _NEIGHBOURS / 2
+        # Times that are all at odds are no map, as the fit will show.
+        kept |= kept.mean() < 0.5
+        self.points_mm, self.times_ms, self.outliers = points[kept], times[kept], int(np.sum(~kept))
+        self._to_points = means[np.flatnonzero(kept)] @ coarse.interpolation[nodes]
 
     def residuals(self, beats: Simulated) -> np.ndarray:
-        return _OUTLIER_MS / _NOISE_MS * np.arcsinh(self.errors_ms(beats) / _OUTLIER_MS)
+        return self.errors_ms(beats) / _NOISE_MS
 
     def errors_ms(self, beats: Simulated) -> np.ndarray:
-        """(k, g) the map's times less each beat's, from their median."""
+        """(k, g) the map's times less each beat's, from their mean."""
         errors = self.times_ms - (self._to_points @ np.minimum(beats.times_ms, LATEST_MS).T).T
-        return errors - np.median(errors, axis=1, keepdims=True)
+        return errors - errors.mean(axis=1, keepdims=True)

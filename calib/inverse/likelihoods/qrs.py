@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from calib.ecg.measurement import Measurement
 from calib.inverse.likelihoods.contract import Likelihood, Simulated
-from calib.population.noise import PHASES, Residuals, at_places, lead_sizes, qrs_limits
+from calib.population.noise import PHASES, Residuals, at_places, lead_sizes, measured_limits
 from calib.training.prior.features import independent_leads
 from forward.physiology.batches.leads import LATEST_MS, START_MS, STEP_MS
 
@@ -14,8 +14,9 @@ _PHASES = PHASES[_SAMPLED]
 _INSIDE = (_PHASES >= 0) & (_PHASES <= 1)
 # White noise, in lead sizes; and the SD of the complexes' lag once their energies are aligned.
 _WHITE, _LAG_MS = 0.02, 3.0
-# The SDs of a delineator's onset and offset, and the error in SDs beyond which one is distrusted.
-_LIMITS_MS, _OUTLIER = np.array([1.5, 2.5]), 2.0
+# How closely the onset and the offset are held, and the error in those units beyond which one is
+# distrusted. Leads are compared from the onset, so a small miss of it spoils them all.
+_LIMITS_MS, _OUTLIER = np.array([0.6, 1.5]), 4.0
 # Muscle's last wave has died away so long after it starts.
 _FADE_MS = 10.0
 
@@ -45,7 +46,7 @@ class QrsLikelihood(Likelihood):
 
     def residuals(self, beats: Simulated) -> np.ndarray:
         shapes, onsets_ms, _ = self.aligned(beats)
-        limits = qrs_limits(beats.signals, _last_ms(beats)) - onsets_ms[:, None]
+        limits = measured_limits(beats.signals, _last_ms(beats)) - onsets_ms[:, None]
         errors = _OUTLIER * np.arcsinh(([0, self._qrs_ms] - limits) / _LIMITS_MS / _OUTLIER)
         return np.hstack([(self._target - shapes).reshape(len(shapes), -1) @ self._weights, errors])
 

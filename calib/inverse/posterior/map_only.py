@@ -16,7 +16,7 @@ MOST_FOCI = 6
 # All are judgements, which experiments/fitting/catheter_maps.py puts to the test.
 # A focus is first put at a group of this many points, so that no one wrong point decides.
 _NEIGHBOURS = 4
-_PLACE_MM, _ONSET_MS = 10.0, 12.0
+_PLACE_MM, _ONSET_MS = 8.0, 12.0
 # What a further focus must add to the log of the evidence.
 _WORTH_A_FOCUS = 8.0
 

@@ -39,6 +39,10 @@ class OneHeart(Method):
             options.activation_map.on(fitted.heart, warnings) if options.activation_map else None
         )
         mapped = MapLikelihood(heart.engine.coarse, *points) if points else None
+        if mapped and (count := mapped.outliers):
+            warnings.append(
+                f"{count} of the map's places disagree with their neighbours, and were left out."
+            )
         if mapped and not options.beats:
             posterior = infer_from_map(fitted, mapped, prior, options.seed, options.progress)
         else:

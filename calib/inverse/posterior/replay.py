@@ -23,7 +23,7 @@ ATTEMPTS = 2
 _GAINS = tuple(f"gain_{lead}" for lead in LEAD_NAMES)
 _GROUPS = {"limb": slice(2), "chest": slice(2, None)}
 # The diffusivities stay at the posterior's centre.
-_HELD = 3
+_HELD = (0, 1, 2)
 
 
 class Replay(NamedTuple):
@@ -41,7 +41,7 @@ def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
     The lattice differs a little from the coarse model, so that difference is fitted too.
     """
     explanation, tried = account.explanation, []
-    scores = rounds.nearest_fit(account.terms(), account.fit, account.fit.mean, _HELD, steps=2)
+    scores = rounds.nearest_fit(account.terms(), account.fit, account.fit.mean, _HELD, steps=3)
     for attempt in range(ATTEMPTS):
         records = account.records(scores[None])
         patient, beats = _on_lattice(heart, records, backend)
@@ -62,7 +62,7 @@ def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
             gains.append({group: gain * each for group, each in own.items()})
         tried.append((cost, Replay(patient, records, beats, gains)))
         if attempt + 1 < ATTEMPTS:
-            scores = rounds.nearest_fit(account.terms(offsets), account.fit, scores, _HELD, steps=1)
+            scores = rounds.nearest_fit(account.terms(offsets), account.fit, scores, _HELD, steps=2)
     return min(tried, key=lambda each: each[0])[1]
 
 

@@ -17,11 +17,13 @@ from calib.inverse.likelihoods.contract import Simulated
 from calib.inverse.likelihoods.qrs import QrsLikelihood
 from calib.inverse.likelihoods.t_wave import TWaveLikelihood, t_correlation
 from calib.inverse.posterior import rounds
+from calib.inverse.posterior.coupled_cells import SAMPLES, Activated, CoupledCells
 from calib.inverse.posterior.replay import Replay
 from calib.inverse.posterior.samples import Samples
+from calib.inverse.posterior.summaries import maps_of
 from calib.population.person import RECOVERY, PersonPrior
 from forward.physiology.record import Records
-from forward.physiology.recovery import duration_fields, durations_ms, repolarisation
+from forward.physiology.recovery import repolarisation
 from forward.simulation import Simulation, simulate
 from forward.tissue.backend import Backend
 
@@ -67,30 +69,38 @@ def fit_t_wave(
     likelihood = TWaveLikelihood(measured, QrsLikelihood(measured, prior.population.residuals))
     gains, qrs = np.repeat([*central.gains[0].values()], [2, 6])[:, None], measure(beat.ecg)
 
+    cells = CoupledCells(engine, central.patient.heart, beat, measured.qt_ms - _UNDER_QT_MS)
+
     def with_cells(hearts: Records, scores: np.ndarray) -> Records:
         hearts = hearts.part(np.arange(len(scores)) % len(hearts.values))
         return hearts._replace(values=prior.with_recovery(hearts.values, scores))
 
-    def term(hearts: Records, offset: np.ndarray | float) -> rounds.Term:
+    def term(hearts: Activated, offset: np.ndarray | float) -> rounds.Term:
         def residuals(scores: np.ndarray) -> np.ndarray:
-            beats = engine.run(with_cells(hearts, scores), full_beat=True)
-            return likelihood.residuals(Simulated(*beats[:2])) + offset
+            beats = cells.beats(with_cells(hearts.records, scores), hearts)
+            return likelihood.residuals(beats) + offset
 
         return rounds.Term(entries, residuals)
 
-    # The coarse model's cells are not coupled, so what the lattice adds is part of every residual.
-    centre, scores, offset, tried = central.records[0], np.zeros(len(RECOVERY)), 0.0, []
-    usual_ms = with_cells(centre, scores[None]).columns("apd_ms").item()
+    # What a lattice beat differs by becomes a part of every residual.
+    centre, scores = Activated.of(engine, central.records[0]), np.zeros(len(RECOVERY))
+    offset, tried, usual_ms = (
+        0.0,
+        [],
+        with_cells(centre.records, scores[None]).columns("apd_ms").item(),
+    )
     scores[0] = (
         np.log(max(measured.qt_ms - _UNDER_QT_MS, 100) / usual_ms) / prior.spreads(RECOVERY)[0]
     )
     for _ in range(ATTEMPTS):
         fit = rounds.refine([term(centre, offset)], scores, np.full(len(scores), 0.3))
-        scores = rounds.nearest_fit([term(centre, offset)], fit, fit.mean, held=0, steps=2)
-        cells = repolarisation(engine.heart, with_cells(centre, scores[None]), beat.activation_ms)
-        conduction = replace(beat.conduction, repolarisation=replace(cells, rr_ms=measured.rr_ms))
+        scores = rounds.nearest_fit([term(centre, offset)], fit, fit.mean, held=(), steps=2)
+        own = repolarisation(
+            engine.heart, with_cells(centre.records, scores[None]), beat.activation_ms
+        )
+        conduction = replace(beat.conduction, repolarisation=replace(own, rr_ms=measured.rr_ms))
         whole = simulate(central.patient, conduction, full_beat=True, backend=backend)
-        fine = Simulated.of(whole, engine.coarse, 512)
+        fine = Simulated.of(whole, engine.coarse, SAMPLES)
         misses = likelihood.residuals(fine._replace(signals=fine.signals * gains))
         offset = misses - term(centre, 0.0).residuals(scores[None])
         tried.append((np.sum(misses**2), scores, offset, fit, whole))
@@ -98,10 +108,15 @@ def fit_t_wave(
 
     # Each sample has its own activation, so each chunk of draws has its own term.
     random, hearts = np.random.default_rng([seed, 1]), samples.records[0]
-    parts = [
+    parts = (
         hearts.part(slice(at, at + rounds.CHUNK)) for at in range(0, len(samples), rounds.CHUNK)
-    ]
-    drawn = np.vstack([rounds.draw([term(x, offset)], fit, len(x.values), random) for x in parts])
+    )
+    drawn = np.vstack(
+        [
+            rounds.draw([term(Activated.of(engine, x), offset)], fit, len(x.values), random)
+            for x in parts
+        ]
+    )
     drawn[0] = scores
     main, *others = (with_cells(each, drawn) for each in samples.records)
     # Cells adapt to the usual order of activation, and not to that of another beat.
@@ -110,7 +125,7 @@ def fit_t_wave(
     if abs(simulated.qrs_ms - qrs.qrs_ms) > _SAME_QRS_MS:
         simulated = with_t_wave(qrs, whole.ecg)
     return WholeBeat(
-        samples, whole, simulated, *_findings(samples, whole, measured, simulated, prior)
+        samples, whole, simulated, *_findings(samples, whole, measured, simulated, prior, cells)
     )
 
 
@@ -120,15 +135,18 @@ def _findings(
     measured: Measurement,
     simulated: Measurement,
     prior: PersonPrior,
+    cells: CoupledCells,
 ) -> tuple[RepolarisationFit, np.ndarray]:
     assert measured.qt_ms is not None and whole.repolarisation_ms is not None
     engine, records = samples.model.engine, samples.records[0]
-    times, fields = engine.run(records).times_ms, engine.coarse.mean(duration_fields(engine.heart))
-    cells = durations_ms(fields, records, times)
-    # Only the lattice couples the cells, so each sample is taken as a change of its beat.
+    times = maps_of(engine.run(records))
+    lasting = cells.recovery_ms(records, times) - times
+    # Each sample is taken as a change of the lattice's beat.
     in_tissue = whole.repolarisation_ms - whole.activation_ms
     durations = (
-        engine.coarse.mean(np.nan_to_num(in_tissue, nan=np.nanmean(in_tissue))) + cells - cells[0]
+        engine.coarse.mean(np.nan_to_num(in_tissue, nan=np.nanmean(in_tissue)))
+        + lasting
+        - lasting[0]
     )
     ends = {}
     for name, share in _ENDS.items():
@@ -153,5 +171,5 @@ def _findings(
         slowing=records.columns("slowing")[0].item(),
         rr_ms=measured.rr_ms,
     )
-    spread = engine.coarse.refined(np.std(times + cells, axis=0))
+    spread = engine.coarse.refined(np.std(times + lasting, axis=0))
     return found, np.where(np.isfinite(in_tissue), spread, np.nan)

@@ -140,13 +140,13 @@ def draw(
 
 
 def nearest_fit(
-    terms: Sequence[Term], fit: Fit, start: np.ndarray, held: int, steps: int
+    terms: Sequence[Term], fit: Fit, start: np.ndarray, held: Sequence[int], steps: int
 ) -> np.ndarray:
     """(d,) the scores that fit the data nearest the posterior's mean, by Levenberg-Marquardt.
 
-    The mean itself lies inside the curve. The first `held` scores stay as they are at `start`.
+    The mean itself lies inside the curve. The `held` scores stay as they are at `start`.
     """
-    best, free = start, slice(held, None)
+    best, free = start, np.setdiff1d(np.arange(len(start)), held)
     dampings, lengths = np.meshgrid([0, 1, 4, 16, 64], [1, 0.6, 0.3])
     for _ in range(steps):
         precision, pull = np.eye(len(best)), fit.mean - best
@@ -154,7 +154,7 @@ def nearest_fit(
         for term, slope, (middle, gradient, _) in zip(terms, fit.slopes, regressions, strict=True):
             precision[np.ix_(term.entries, term.entries)] += gradient @ gradient.T / slope.noise
             pull[term.entries] -= gradient @ middle / slope.noise
-        curvatures, directions = np.linalg.eigh(precision[free, free])
+        curvatures, directions = np.linalg.eigh(precision[np.ix_(free, free)])
         moves = pull[free] @ directions / (curvatures + dampings.reshape(-1, 1)) @ directions.T
         tried = np.tile(best, (1 + len(moves), 1))
         tried[1:, free] += lengths.reshape(-1, 1) * moves

@@ -10,6 +10,7 @@ from calib.population.person import PERSON, PersonPrior
 from calib.training.recipe import DOMAINS
 from forward.anatomy.segments import aha_segments
 from forward.physiology.batches.engine import Beats
+from forward.tissue.conduction import FOCUS_RADIUS_MM
 
 # Muscle that is later than this, or never starts, is given this time.
 _LATEST_MS = 400.0
@@ -48,5 +49,7 @@ def origin_of(samples: Samples, beat: int) -> Origin | None:
     places = engine.heart.from_patient(records.foci_mm[focal, first])
     node = engine.nearest_node(places.mean(axis=0))
     radius = np.percentile(np.linalg.norm(places - engine.heart.points[node], axis=1), 90)
+    # A record's focus is a ball, and no ECG shows which of its cells was first.
+    radius += FOCUS_RADIUS_MM
     x, y, z = engine.heart.to_patient(engine.heart.points[node]).tolist()
     return Origin((x, y, z), float(radius), int(aha_segments(engine.heart)[node]))

@@ -89,6 +89,10 @@ class Engine:
         times = self.coarse.refined(beats.times_ms.T).T
         return np.where(times < LATEST_ACTIVATION_MS, times, np.nan)
 
+    def lead_fields(self, records: Records) -> np.ndarray:
+        """(k, m, 8) the mV that each coarse node adds to each record's leads, but for any scar."""
+        return self._leads.fields(records)
+
     def nearest_node(self, place_mm: np.ndarray) -> int:
         """The heart's node that is nearest to a place (3,) in its frame."""
         return int(self._finder.query(place_mm)[1])

@@ -34,7 +34,7 @@ _STEADY_MS = (70.0, 130.0)
 # The change with duration is taken over so many rows of `shapes` each way: a usual spread.
 _ROWS_APART = 3
 # A fall of any other slowing is a blend of the two nearest.
-_SLOWINGS = (2.0, 3.0, 4.5, 7.0, 10.0)
+_SLOWINGS = (1.2, 2.0, 3.0, 4.5, 7.0, 10.0)
 _PAIRS = FIELDS * len(LEAD_NAMES) // WIDTH
 
 
@@ -57,6 +57,11 @@ class Leads:
     def weights(self, records: Records) -> tuple[np.ndarray, np.ndarray]:
         """Each record's weights on the lead fields, and on the gradients and slope of duration."""
         return self._chest.weights(records), records.columns(*GRADIENTS, "apd_slope")
+
+    def fields(self, records: Records) -> np.ndarray:
+        """(k, m, 8) the mV that each node adds to each record's leads while it is depolarised."""
+        fields = self._nodes.reshape(len(self._nodes), FIELDS, -1).transpose(2, 0, 1)
+        return np.ascontiguousarray((fields @ self._chest.weights(records).T).T)
 
     def wavefronts(
         self,

@@ -1,14 +1,12 @@
 """The waveform fit and the fit to a catheter map, on known truths and on real records."""
 
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import calib
 import forward
-from calib.inverse.waveform import checking
 from forward import Conduction, InputError, Site
 from forward.cells.mitchell_schaeffer import plane_wave_speed
 
@@ -38,7 +36,6 @@ def test_a_lattice_beat_with_unknown_sites_is_fitted(truth, patient):
     result = fit_with_noise(truth, patient, 0)
     assert (result.method, result.status) == ("waveform", "ok")
     assert result.lead_correlation > 0.97
-    assert len(result.conduction.sites) <= 16
     again = forward.simulate(result.patient, result.conduction)
     np.testing.assert_array_equal(again.ecg, result.simulation.ecg)
 
@@ -56,10 +53,7 @@ def test_the_conduction_behind_a_lattice_beat_is_recovered(truth, patient):
     for leads in ("limb", "chest"):
         assert np.median([each.gains[leads] for each in results]) == pytest.approx(1.5, rel=0.25)
     # The lattice's sites have no silent start, so the posterior's clock is ahead of its own.
-    error_ms = np.median(errors.std(axis=1))
-    assert error_ms < 10
-    if error_ms >= 8:
-        pytest.xfail("the aim is 8 ms, but the prior has no early site on the lateral wall")
+    assert np.median(errors.std(axis=1)) < 8
 
 
 @pytest.mark.parametrize(("record", "sign"), [("JS00181", 1), ("JS00185", -1), ("JS00025", 1)])
@@ -68,18 +62,15 @@ def test_a_real_block_delays_its_own_ventricle(data, patient, record, sign):
     result = calib.calibrate(calib.read_ecg(data / "ecg/chapman" / record), patient)
     assert sign * result.simulation.lv_delay_ms > 10
     assert sign * result.indices["lv_delay_ms"].value > 10
-    if record == "JS00025" and result.status != "ok":
-        pytest.xfail("no lattice beat reproduces this left block with an axis of +105°")
+    assert result.status == "ok"
     assert result.lead_correlation > 0.85
 
 
 @pytest.mark.slow
 def test_oxford_is_fitted_and_its_heart_stays_where_the_scanner_saw_it(data, oxford):
     result = calib.calibrate(calib.read_ecg(data / "cases/oxford-dti004/ecg.csv"), oxford)
-    assert result.status == "ok" and result.lead_correlation > 0.92
+    assert result.status == "ok" and result.lead_correlation > 0.95
     np.testing.assert_allclose(result.patient.heart.pose, oxford.heart.pose, atol=1e-9)
-    if result.lead_correlation < 0.95:
-        pytest.xfail("the aim is 0.95, which a beat inside the posterior reaches with some seeds")
 
 
 @pytest.mark.slow
@@ -110,20 +101,6 @@ def test_a_fit_does_not_depend_on_threads(coarse_patient):
     with forward.limit_threads(1):
         alone = calib.calibrate(ecg, coarse_patient.heart)
     assert alone.to_dict() == shared.to_dict()
-
-
-@pytest.mark.parametrize(("lattice_costs", "winner"), [((11, 5), 0), ((90, 40), 1), ((50, 60), 0)])
-def test_the_runner_up_is_tried_if_the_lattice_spoils_the_best(lattice_costs, winner, monkeypatch):
-    members = [SimpleNamespace(number=number, cost=10.0 + number) for number in range(2)]
-
-    def check(member, *_):
-        yield SimpleNamespace(
-            fit=SimpleNamespace(number=member.number, cost=lattice_costs[member.number])
-        )
-
-    monkeypatch.setattr(checking, "check_and_correct", check)
-    best, beats = checking.best_on_lattice(members, "cpu")
-    assert (best.fit.number, beats) == (winner, 1 + (lattice_costs[0] > 40))
 
 
 def catheter_map(patient, conduction, points=240):

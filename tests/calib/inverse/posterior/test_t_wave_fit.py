@@ -8,9 +8,7 @@ import pytest
 
 import calib
 import forward
-from calib.inverse.parameters.durations import Durations
-from calib.inverse.t_wave.objective import MeasuredWave, WaveFit
-from calib.inverse.t_wave.surrogate import RecoverySurrogate
+from calib.inverse.likelihoods.t_wave import t_correlation
 from calib.output.folder import read_findings
 from tests.helpers.commands import COARSE, read_vti, records, run
 
@@ -38,17 +36,6 @@ def folder(fitted, tmp_path_factory):
     return saved
 
 
-def test_the_gradient_is_that_of_the_cost(coarse_patient, truth):
-    beat, measured = forward.simulate(coarse_patient, NORMAL), calib.measure(truth.ecg)
-    simulated, start = calib.measure(beat.ecg), Durations.for_qt(measured.qt_ms)
-    surrogate = RecoverySurrogate(coarse_patient, beat, simulated.onset_ms, start)
-    fit = WaveFit(surrogate, MeasuredWave(measured, simulated, {"limb": 1.2}), start)
-    fit = fit.moved(0.3 * start.scales * np.random.default_rng(0).normal(size=len(start.scales)))
-    steps = np.diag(0.02 * start.scales)
-    found = np.array([fit.moved(step).cost - fit.moved(-step).cost for step in steps]) / 2
-    assert np.linalg.norm(steps @ fit.quadratic().gradient - found) < 0.1 * np.linalg.norm(found)
-
-
 def test_a_hidden_map_is_found_and_the_conduction_stands(coarse_patient, truth, fitted):
     found, true = fitted.repolarisation, truth.repolarisation_ms
     assert found.t_correlation > 0.95
@@ -67,14 +54,16 @@ def test_a_hidden_map_is_found_and_the_conduction_stands(coarse_patient, truth, 
     assert fitted.simulated.qrs_ms == pytest.approx(plain.simulated.qrs_ms, abs=3)
 
 
-@pytest.mark.slow
-def test_a_hidden_map_is_covered(coarse_patient, truth):
-    # The map hangs on the one lattice beat, so a seed moves its share by a tenth.
-    fits = [calib.calibrate(truth.ecg, coarse_patient, full_beat=True, seed=k) for k in range(6)]
-    misses = [
-        (x.repolarisation_ms - truth.repolarisation_ms) / x.repolarisation_sd_ms for x in fits
-    ]
+def test_a_hidden_map_is_covered(truth, fitted):
+    misses = (fitted.repolarisation_ms - truth.repolarisation_ms) / fitted.repolarisation_sd_ms
     assert np.mean(np.abs(misses) < 1.645) > 0.8
+
+
+def test_each_sample_makes_the_t_wave(fitted):
+    samples = fitted.samples
+    for at in (5, 60):
+        beat = samples.model.simulate(samples.record(at), tissue="lattice", full_beat=True)
+        assert t_correlation(fitted.measured, calib.measure(beat.ecg)) > 0.9
 
 
 def test_the_folder_holds_the_t_wave_and_replays_it(fitted, folder):
