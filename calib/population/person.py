@@ -26,15 +26,19 @@ from forward.physiology.recovery import GRADIENTS
 _LAST_OF_NET, _LAST_OF_CHEST = VARYING.index("turn_x_deg"), VARYING.index("apd_ms")
 _MIXED = (slice(VARYING.index("layer_mm"), _LAST_OF_NET), slice(_LAST_OF_NET, _LAST_OF_CHEST))
 # The textbook's fascicles end in the small early regions of Durrer et al. 1970, of which the
-# anterior one is high beside the septum, and junctions are few at the base. Few of the LV's
-# conduct backwards. The figures were chosen on the tuning cases of experiments/posterior.
+# anterior one is high beside the septum, and junctions are few at the LV's base. Few of the LV's
+# conduct backwards, but the RV's thin wall has its net close by, or pacing it would not delay the
+# LV as in patients. The figures were chosen on the tuning cases of experiments/posterior.
 _TEXTBOOK = {
     "anterior_across_mm": -10,
     "anterior_up_mm": 8,
     "posterior_up_mm": 5,
     ".*_fan_mm": 3,
-    "[lr]v_reach": 0.8,
-    "lv_entry_ms": 50,
+    "lv_reach": 0.8,
+    "rv_reach": 1.0,
+    "lv_entry_ms": 60,
+    "rv_entry_ms": 10,
+    "delay_rv.*": 0.5,
     "layer_mm": 3,
 }
 # Each median and SD, which is that of the logarithm where the parameter is `logarithmic`.

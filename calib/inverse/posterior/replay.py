@@ -16,6 +16,7 @@ from forward.physiology.record import Records
 from forward.physiology.results import conduction_of
 from forward.simulation import Simulation, simulate
 from forward.tissue.backend import Backend
+from forward.tissue.conduction import FOCUS_RADIUS_MM
 
 ATTEMPTS = 2
 """How often each beat is run on the lattice."""
@@ -43,7 +44,8 @@ def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
     explanation, tried = account.explanation, []
     scores = rounds.nearest_fit(account.terms(), account.fit, account.fit.mean, _HELD, steps=3)
     for attempt in range(ATTEMPTS):
-        records = account.records(scores[None])
+        # A lattice starts from whole patches, and its clock with them.
+        records = [x.changed(source_mm=FOCUS_RADIUS_MM) for x in account.records(scores[None])]
         patient, beats = _on_lattice(heart, records, backend)
         cost, offsets, gains = 0.0, [], []
         for beat, (record, simulation) in enumerate(zip(records, beats, strict=True)):

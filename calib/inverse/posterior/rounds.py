@@ -28,6 +28,8 @@ _TEMPERED = 3
 _DAMPING = 0.7
 # The share of what is not linear that still counts as noise when a draw is moved.
 _CURVED = 0.15
+# How firmly `nearest_fit` is held to the mean, beside the prior's own hold of 1.
+_NEARNESS = 0.4
 # A score beyond this is only the overshoot of a step.
 _FURTHEST = 6.0
 
@@ -149,7 +151,7 @@ def nearest_fit(
     best, free = start, np.setdiff1d(np.arange(len(start)), held)
     dampings, lengths = np.meshgrid([0, 1, 4, 16, 64], [1, 0.6, 0.3])
     for _ in range(steps):
-        precision, pull = np.eye(len(best)), fit.mean - best
+        precision, pull = _NEARNESS * np.eye(len(best)), _NEARNESS * (fit.mean - best)
         regressions = _regressions(terms, best, 0.2**2 * fit.covariance, both_ways=False)
         for term, slope, (middle, gradient, _) in zip(terms, fit.slopes, regressions, strict=True):
             precision[np.ix_(term.entries, term.entries)] += gradient @ gradient.T / slope.noise
@@ -159,7 +161,7 @@ def nearest_fit(
         tried = np.tile(best, (1 + len(moves), 1))
         tried[1:, free] += lengths.reshape(-1, 1) * moves
         tried = tried.clip(-_FURTHEST, _FURTHEST)
-        costs = np.sum((tried - fit.mean) ** 2, axis=1)
+        costs = _NEARNESS * np.sum((tried - fit.mean) ** 2, axis=1)
         found = _residuals(terms, [tried[:, term.entries] for term in terms])
         costs += sum(np.sum(r**2, axis=1) / s.noise for r, s in zip(found, fit.slopes, strict=True))
         best = tried[costs.argmin()]

@@ -130,5 +130,8 @@ def _arms(
                 dx, dy, dz, share = _along_wall(node_at, x, y, z, dx, dy, dz)
             near[node, arm] = node_at[x + dx, y + dy, z + dz]
             far[node, arm] = node_at[x + 2 * dx, y + 2 * dy, z + 2 * dz]
-            weight[node, arm] = -_product(base, fibres[node], weighed_as, first, second) * share
+            # From 0, so that an idle arm has no negative zero.
+            weight[node, arm] = (
+                0.0 - _product(base, fibres[node], weighed_as, first, second) * share
+            )
     return near, far, weight
