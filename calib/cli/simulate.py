@@ -111,6 +111,8 @@ def run(
             raise forward.InputError(
                 f"{source} has no fitted gains, as only a waveform fit has. Leave --with-gains out."
             )
+        if filter_ms is not None and not gains:
+            output.warn_of_unused("on a sample, whose ECG has its gains", "--with-gains")
         if gains and out is not None and not gained:
             output.warn(f"{lacks_gains('ecg.csv', gains)} --with-gains does so.")
         folders = []

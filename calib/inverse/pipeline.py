@@ -223,7 +223,7 @@ def _result(
     if start is not None:
         provenance |= {"seed": options.seed, "model_recipe": json.loads(start.recipe)}
     if samples is not None:
-        posterior = options.posterior or shipped_posterior()
+        posterior, provenance["seed"] = options.posterior or shipped_posterior(), options.seed
         provenance["posterior_recipe"] = json.loads(posterior.dataset.attrs["recipe"])
         if options.model is not None and options.beats:
             warnings.append(_MODEL_UNUSED)

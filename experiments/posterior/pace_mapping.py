@@ -33,7 +33,17 @@ def spread_places(heart):
     chosen = [free[apart[free].mean(axis=1).argmax()]]
     while len(chosen) < SPREAD:
         chosen.append(free[apart[chosen].min(axis=0)[free].argmax()])
-    return chosen
+    return [next(x for x in free[apart[at, free].argsort()] if is_read(heart, x)) for at in chosen]
+
+
+def is_read(heart, place):
+    """Whoever paces a heart moves to the next place if a beat is refused."""
+    try:
+        calib.measure(heart.ecg(place))
+    except forward.InputError:
+        print(f"The beat from place {place} of {heart.name} cannot be measured.\n")
+        return False
+    return True
 
 
 def near_places(heart, focus, taken):

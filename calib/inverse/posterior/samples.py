@@ -56,8 +56,8 @@ class Samples:
 
     def record(self, sample: int = 0, beat: int = 0) -> HeartParameters:
         """One heart with one of its beats, whose ECG is as it would be recorded, gains included."""
-        check_number("`sample`", sample, 0, len(self) - 1, whole=True)
-        check_number("`beat`", beat, 0, len(self.records) - 1, whole=True)
+        check_number("The sample", sample, 0, len(self) - 1, whole=True)
+        check_number("The beat", beat, 0, len(self.records) - 1, whole=True)
         return self.records[beat].record(sample)
 
 

@@ -40,7 +40,9 @@ def thick_set(tmp_path_factory):
 
 def test_a_recipe_without_the_options_is_stored_as_release_0_2_0_stored_it():
     then = calib.read_training_set(STORED_FILES / "0.2.0/prior-set.nc").attrs["recipe"]
-    assert json.dumps(recipe_from(json.loads(then) | {"layer_mm": 3}).stored()) == then
+    assert json.dumps(recipe_from(json.loads(then)).stored()) == then
+    # A posterior's layer varies unless it is given, so even the usual value is a choice.
+    assert recipe_from(json.loads(then) | {"layer_mm": 3}).stored()["layer_mm"] == 3
 
 
 @pytest.mark.parametrize(

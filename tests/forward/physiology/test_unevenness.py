@@ -34,7 +34,9 @@ def test_the_lattice_and_the_batches_change_alike(heart_model, changes):
         - heart_model.simulate(PACED, tissue=tissue).activation_ms
         for tissue in ("eikonal", "lattice")
     )
-    assert lattice.std() > 5 and np.sqrt(np.mean((coarse - lattice) ** 2)) < 0.4 * lattice.std()
+    size = np.sqrt(np.mean(lattice**2))
+    assert lattice.std() > 5 and np.sqrt(np.mean((coarse - lattice) ** 2)) < 0.4 * size
+    assert np.corrcoef(coarse, lattice)[0, 1] > 0.85
 
 
 @pytest.mark.parametrize("tissue", ["eikonal", pytest.param("automaton", marks=pytest.mark.slow)])

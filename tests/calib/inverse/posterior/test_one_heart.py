@@ -56,7 +56,20 @@ def test_wide_beats_narrow_the_muscle_and_find_the_focus(coarse_patient, person,
     assert [beat.pattern for beat in fitted.beats] == ["normal", "focal", "focal"]
     origin = fitted.beats[1].origin
     assert np.linalg.norm(np.subtract(origin.position_mm, person[2])) < origin.radius_mm < 20
-    assert fitted.origin is None and fitted.status == "ok"
+    assert fitted.origin is None
+    for number, beat in enumerate(fitted.beats):
+        hearts = [fitted.samples.record(sample, number) for sample in range(1, 9)]
+        again = [calib.measure(each.ecg).qrs_ms for each in fitted.samples.model.sweep(hearts)]
+        assert np.median(again) == pytest.approx(beat.measured.qrs_ms, abs=5)
+
+
+@pytest.mark.slow
+def test_the_lattice_replays_every_beat_of_one_heart(patient, person):
+    """On the usual grid, since a wave through slow muscle lags on a coarse one."""
+    person = forward.HeartModel(patient), *person[1:]
+    beats = [calib.Beat(ecg_of(person, at)) for at in (person[2], "rv_apex")]
+    result = calib.calibrate(ecg_of(person), patient, beats=beats)
+    assert (result.status, result.warnings) == ("ok", ())
 
 
 def test_each_sample_is_one_heart_that_makes_every_beat(fitted):

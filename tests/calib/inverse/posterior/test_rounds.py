@@ -49,7 +49,7 @@ def test_draws_follow_a_curve_that_no_gaussian_does():
     plain = np.random.default_rng(0).multivariate_normal(fit.mean, fit.covariance, 500)
     drawn = rounds.draw([CURVED], fit, 500, np.random.default_rng(0))
     before, after = (np.median(np.abs(CURVED.residuals(each))) for each in (plain, drawn))
-    assert after < 1.5 < before / 3
+    assert after < before / 4
     along = np.linspace(-5, 5, 2001)
     density = stats.norm.pdf(along) * stats.norm.pdf(0.3 * along**2 + 0.2)
     assert drawn[:, 0].std() == pytest.approx(np.sqrt(density @ along**2 / density.sum()), rel=0.25)

@@ -114,16 +114,32 @@ def catheter_map(patient, conduction, points=240):
     return calib.ActivationMap(places, times - 85)
 
 
+def foci_of(result):
+    """The other sites are junctions, where the conduction system hands the wave on."""
+    return [site for site in result.conduction.sites if site.in_muscle]
+
+
 def test_a_catheter_map_gives_back_its_site_and_velocities(patient):
     site = site_on(patient.heart, 1, [1, 0.3, 0])
     truth = Conduction(300, 1200, 3000, (site,))
     result = calib.calibrate(heart=patient, activation_map=catheter_map(patient, truth))
-    (found,) = result.conduction.sites
+    (found,) = foci_of(result)
     assert found.ventricle == "rv"
     assert np.linalg.norm(np.subtract(found.position_mm, site.position_mm)) < 5
+    # This truth has no net to carry the wave to the other ventricle, as the next one has.
+    for name, true in (("myo", truth.c_myo), ("rv", truth.c_rv)):
+        assert result.velocity_m_s[name].value == pytest.approx(plane_wave_speed(true), rel=0.1)
+    assert result.status == "ok" and result.map_fit["offset_ms"] == pytest.approx(-85, abs=4)
+
+
+@pytest.mark.slow
+def test_a_map_of_a_heart_with_a_net_gives_back_all_its_velocities(heart_model):
+    focus = forward.Stimulus(site_on(heart_model.patient.heart, 1, [1, 0.3, 0]).position_mm)
+    record = calib.Population().typical.replace(c_myo=300, c_lv=1200, c_rv=3000, stimuli=[focus])
+    patient, truth = heart_model.realise(record)
+    result = calib.calibrate(heart=heart_model.patient, activation_map=catheter_map(patient, truth))
     for estimate, true in zip(result.velocity_m_s.values(), truth.diffusivities, strict=True):
         assert estimate.value == pytest.approx(plane_wave_speed(true), rel=0.1)
-    assert result.status == "ok" and result.map_fit["offset_ms"] == pytest.approx(-85, abs=4)
 
 
 def test_a_map_with_two_origins_gets_two_sites(coarse_patient):
@@ -131,7 +147,7 @@ def test_a_map_with_two_origins_gets_two_sites(coarse_patient):
     sites = (site_on(heart, 1, [1, 0, 0]), site_on(heart, 0, [-1, 0, 0], 20.0))
     measured = catheter_map(coarse_patient, Conduction(600, 2000, 2000, sites))
     result = calib.calibrate(heart=coarse_patient, activation_map=measured)
-    assert [site.ventricle for site in result.conduction.sites] == ["rv", "lv"]
+    assert [site.ventricle for site in foci_of(result)] == ["rv", "lv"]
 
 
 def test_unusable_maps_and_methods_are_refused(coarse_patient):
