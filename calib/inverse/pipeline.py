@@ -20,6 +20,7 @@ from calib.inverse.findings import findings_by_name
 from calib.inverse.observations.activation_map import ActivationMap
 from calib.inverse.observations.beat_table import read_beats
 from calib.inverse.observations.beats import Beat, observe
+from calib.inverse.posterior.inference import prior_of
 from calib.inverse.posterior.model import PosteriorModel, shipped_posterior
 from calib.inverse.regression.model import Model
 from calib.inverse.regression.samples import by_domain
@@ -224,7 +225,10 @@ def _result(
         provenance |= {"seed": options.seed, "model_recipe": json.loads(start.recipe)}
     if samples is not None:
         posterior, provenance["seed"] = options.posterior or shipped_posterior(), options.seed
-        provenance["posterior_recipe"] = json.loads(posterior.dataset.attrs["recipe"])
+        recipe = json.loads(posterior.dataset.attrs["recipe"])
+        # A recipe stores what was given. The rest is what the population had in its place.
+        recipe["prior"] = prior_of(samples.patient, posterior).figures | recipe["prior"]
+        provenance["posterior_recipe"] = recipe
         if options.model is not None and options.beats:
             warnings.append(_MODEL_UNUSED)
     if beat_at is not None:

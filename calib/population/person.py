@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from calib.population.placement import PoseUncertainty
-from calib.population.population import Population, matching, overridden
+from calib.population.population import Population, figures_of, matching, overridden
 from calib.population.scores import VARYING, Normal
 from forward.physiology.parameters import (
     APD_BENDS,
@@ -80,6 +80,7 @@ class PersonPrior:
     def __init__(self, population: Population, doubt: PoseUncertainty) -> None:
         self.population = population
         learned = overridden(_mixture(population.hearts), population.given)
+        self.figures = figures_of(learned)
         if "layer_mm" in population.given:
             own = VARYING.index("layer_mm")
             learned.covariance[own] = learned.covariance[:, own] = 0

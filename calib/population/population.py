@@ -157,3 +157,14 @@ def overridden(learned: Normal, given: dict[str, float]) -> Normal:
         spreads[own] = spread
     ratios = spreads / learned.spreads
     return Normal(mean, learned.covariance * np.outer(ratios, ratios))
+
+
+def figures_of(hearts: Normal) -> dict[str, float]:
+    """The medians and SDs of `hearts` under the names that `overridden` takes, each as a mean."""
+    found = {x: np.exp(hearts.mean[matching(own, VARYING)].mean()) for x, own in _MEDIANS.items()}
+    for name, pattern in _SPREADS.items():
+        spreads = hearts.spreads[own := matching(pattern, VARYING)]
+        if name == "onset_ms":
+            spreads = np.exp(hearts.mean[own] + spreads**2 / 2) * np.sqrt(np.expm1(spreads**2))
+        found[name] = spreads.mean()
+    return {name: float(f"{each:.3g}") for name, each in found.items() if name != "layer_mm"}
