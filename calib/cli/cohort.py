@@ -50,7 +50,7 @@ def run(
         if all(row.ecg is None for row in rows):
             of_ecgs = (*options.READING_FLAGS, "--beat-at", "--pattern", "--full-beat")
             output.warn_of_unused(
-                "on a table with no ECG", *of_ecgs, "--pacing", "--fusion", "--scan"
+                "on a table with no ECG", *of_ecgs, "--all-beats", "--pacing", "--fusion", "--scan"
             )
         with output.progress("Calibrating", len(rows)) as advance:
             records = calib.calibrate_cohort(

@@ -6,6 +6,7 @@ second shape makes up, to first order, for a plateau that is longer or shorter t
 The batches' own T wave has no coupling, which on the lattice halves a gradient across the wall.
 """
 
+from copy import copy
 from functools import lru_cache
 from typing import NamedTuple, Self
 
@@ -57,14 +58,16 @@ class Activated(NamedTuple):
 class CoupledCells:
     """Hearts that are coupled as the `heart` of one lattice `beat` is, with cells about so long."""
 
-    def __init__(self, engine: Engine, heart: Heart, beat: Simulation, usual_ms: float) -> None:
+    def __init__(
+        self, engine: Engine, heart: Heart, beat: Simulation, usual_ms: float, slowing: float
+    ) -> None:
         reached, self._usual_ms = (
             np.isfinite(beat.activation_ms),
             float(np.clip(usual_ms, 150, 550)),
         )
         times = np.where(reached, beat.activation_ms, np.nanmean(beat.activation_ms))
         diffusivity = np.array(beat.conduction.diffusivities) @ front_mixture(heart)
-        coupling = Coupling(heart, diffusivity, reached, PARAMETERS["slowing"].median)
+        coupling = Coupling(heart, diffusivity, reached, slowing)
         fields = (times - times.mean(), *duration_fields(engine.heart).T)
         smoothed = engine.coarse.mean(
             np.transpose([coupling.smoothed(x, _TOLERANCE) for x in fields])
@@ -72,6 +75,18 @@ class CoupledCells:
         self._fields, self._volumes = smoothed[:, 1:], engine.coarse.volumes.astype(np.float32)
         # What coupling takes out of this activation, it is taken to take out of any like it.
         self._evened = smoothed[:, 0] - engine.coarse.mean(fields[0])
+        self._coarse, self._added_ms = engine.coarse, np.zeros(len(self._volumes))
+
+    def matching(self, whole: Simulation, record: Records, heart: Activated) -> Self:
+        """These cells, corrected to repolarise as the lattice's `whole` beat of one `record` did.
+
+        A narrow T wave moves with its times, so a correction of its signals alone would not hold.
+        """
+        assert whole.repolarisation_ms is not None
+        own, matched = self.recovery_ms(record, heart.beats.times_ms)[0], copy(self)
+        misses = np.nan_to_num(self._coarse.mean(whole.repolarisation_ms) - own)
+        matched._added_ms = self._added_ms + misses
+        return matched
 
     def recovery_ms(self, records: Records, times_ms: np.ndarray) -> np.ndarray:
         """(k, m) when the nodes repolarise, which start at `times_ms` (k or 1, m)."""
@@ -80,6 +95,7 @@ class CoupledCells:
         return (
             middle
             + following
+            + self._added_ms
             + records.columns("apd_ms")
             + records.columns(*GRADIENTS) @ self._fields.T
         )

@@ -177,7 +177,7 @@ def _with_t_wave(
         solution,
         simulation=whole.simulation,
         simulated=whole.simulated,
-        beats=solution.beats + repolarisation.ATTEMPTS,
+        beats=solution.beats + whole.beats,
         findings=findings,
         warnings=(
             *solution.warnings,

@@ -5,6 +5,7 @@ with it and without.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -22,13 +23,16 @@ from calib.inverse.posterior.replay import Replay
 from calib.inverse.posterior.samples import Samples
 from calib.inverse.posterior.summaries import maps_of
 from calib.population.person import RECOVERY, PersonPrior
+from forward.physiology.parameters import PARAMETERS
 from forward.physiology.record import Records
 from forward.physiology.recovery import repolarisation
 from forward.simulation import Simulation, simulate
 from forward.tissue.backend import Backend
 
-ATTEMPTS = 3
-"""How many whole beats are run on the lattice."""
+# Whole beats are run on the lattice until one misses by little more than was foreseen.
+_MOST_BEATS, _AS_FORESEEN = 8, 1.2
+# A T wave leaves most gradients open, so the central cells are held close to the mean.
+_NEARNESS = 3.0
 
 # Each reported gradient's parameter.
 _GRADIENTS = {
@@ -48,6 +52,7 @@ _SAME_QRS_MS = 5.0
 class WholeBeat(NamedTuple):
     """The samples with their cells, the central one's whole beat, and each node's SD (n,) in ms."""
 
+    beats: int
     samples: Samples
     simulation: Simulation
     simulated: Measurement
@@ -69,7 +74,10 @@ def fit_t_wave(
     likelihood = TWaveLikelihood(measured, QrsLikelihood(measured, prior.population.residuals))
     gains, qrs = np.repeat([*central.gains[0].values()], [2, 6])[:, None], measure(beat.ecg)
 
-    cells = CoupledCells(engine, central.patient.heart, beat, measured.qt_ms - _UNDER_QT_MS)
+    coupled = partial(
+        CoupledCells, engine, central.patient.heart, beat, measured.qt_ms - _UNDER_QT_MS
+    )
+    cells = coupled(PARAMETERS["slowing"].median)
 
     def with_cells(hearts: Records, scores: np.ndarray) -> Records:
         hearts = hearts.part(np.arange(len(scores)) % len(hearts.values))
@@ -84,6 +92,7 @@ def fit_t_wave(
 
     # What a lattice beat differs by becomes a part of every residual.
     centre, scores = Activated.of(engine, central.records[0]), np.zeros(len(RECOVERY))
+    deviations = np.full(len(RECOVERY), 0.3)
     offset, tried, usual_ms = (
         0.0,
         [],
@@ -92,19 +101,25 @@ def fit_t_wave(
     scores[0] = (
         np.log(max(measured.qt_ms - _UNDER_QT_MS, 100) / usual_ms) / prior.spreads(RECOVERY)[0]
     )
-    for _ in range(ATTEMPTS):
-        fit = rounds.refine([term(centre, offset)], scores, np.full(len(scores), 0.3))
-        scores = rounds.nearest_fit([term(centre, offset)], fit, fit.mean, held=(), steps=2)
-        own = repolarisation(
-            engine.heart, with_cells(centre.records, scores[None]), beat.activation_ms
-        )
+    # How far coupling reaches depends on how steeply the cells fall, so that is found first.
+    scores = rounds.refine([term(centre, offset)], scores, deviations).mean
+    cells = coupled(with_cells(centre.records, scores[None]).columns("slowing").item())
+    for _ in range(_MOST_BEATS):
+        fit = rounds.refine(terms := [term(centre, offset)], scores, deviations)
+        scores = rounds.nearest_fit(terms, fit, fit.mean, held=(), steps=3, nearness=_NEARNESS)
+        foreseen = np.sum(terms[0].residuals(scores[None]) ** 2)
+        record = with_cells(centre.records, scores[None])
+        own = repolarisation(engine.heart, record, beat.activation_ms)
         conduction = replace(beat.conduction, repolarisation=replace(own, rr_ms=measured.rr_ms))
         whole = simulate(central.patient, conduction, full_beat=True, backend=backend)
         fine = Simulated.of(whole, engine.coarse, SAMPLES)
         misses = likelihood.residuals(fine._replace(signals=fine.signals * gains))
+        cells = cells.matching(whole, record, centre)
         offset = misses - term(centre, 0.0).residuals(scores[None])
-        tried.append((np.sum(misses**2), scores, offset, fit, whole))
-    _, scores, offset, fit, whole = min(tried, key=lambda each: each[0])
+        tried.append((np.sum(misses**2), scores, offset, cells, fit, whole))
+        if tried[-1][0] < _AS_FORESEEN * foreseen:
+            break
+    _, scores, offset, cells, fit, whole = min(tried, key=lambda each: each[0])
 
     # Each sample has its own activation, so each chunk of draws has its own term.
     random, hearts = np.random.default_rng([seed, 1]), samples.records[0]
@@ -124,9 +139,8 @@ def fit_t_wave(
     simulated = measure(whole.ecg)
     if abs(simulated.qrs_ms - qrs.qrs_ms) > _SAME_QRS_MS:
         simulated = with_t_wave(qrs, whole.ecg)
-    return WholeBeat(
-        samples, whole, simulated, *_findings(samples, whole, measured, simulated, prior, cells)
-    )
+    found = _findings(samples, whole, measured, simulated, prior, cells)
+    return WholeBeat(len(tried), samples, whole, simulated, *found)
 
 
 def _findings(
@@ -171,5 +185,7 @@ def _findings(
         slowing=records.columns("slowing")[0].item(),
         rr_ms=measured.rr_ms,
     )
-    spread = engine.coarse.refined(np.std(times + lasting, axis=0))
+    # The reported map is the central sample's, so the spread is about that and not about the mean.
+    recovery = times + lasting
+    spread = engine.coarse.refined(np.sqrt(np.mean((recovery[1:] - recovery[0]) ** 2, axis=0)))
     return found, np.where(np.isfinite(in_tissue), spread, np.nan)

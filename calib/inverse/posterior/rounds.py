@@ -142,7 +142,12 @@ def draw(
 
 
 def nearest_fit(
-    terms: Sequence[Term], fit: Fit, start: np.ndarray, held: Sequence[int], steps: int
+    terms: Sequence[Term],
+    fit: Fit,
+    start: np.ndarray,
+    held: Sequence[int],
+    steps: int,
+    nearness: float = _NEARNESS,
 ) -> np.ndarray:
     """(d,) the scores that fit the data nearest the posterior's mean, by Levenberg-Marquardt.
 
@@ -151,7 +156,7 @@ def nearest_fit(
     best, free = start, np.setdiff1d(np.arange(len(start)), held)
     dampings, lengths = np.meshgrid([0, 1, 4, 16, 64], [1, 0.6, 0.3])
     for _ in range(steps):
-        precision, pull = _NEARNESS * np.eye(len(best)), _NEARNESS * (fit.mean - best)
+        precision, pull = nearness * np.eye(len(best)), nearness * (fit.mean - best)
         regressions = _regressions(terms, best, 0.2**2 * fit.covariance, both_ways=False)
         for term, slope, (middle, gradient, _) in zip(terms, fit.slopes, regressions, strict=True):
             precision[np.ix_(term.entries, term.entries)] += gradient @ gradient.T / slope.noise
@@ -161,7 +166,7 @@ def nearest_fit(
         tried = np.tile(best, (1 + len(moves), 1))
         tried[1:, free] += lengths.reshape(-1, 1) * moves
         tried = tried.clip(-_FURTHEST, _FURTHEST)
-        costs = _NEARNESS * np.sum((tried - fit.mean) ** 2, axis=1)
+        costs = nearness * np.sum((tried - fit.mean) ** 2, axis=1)
         found = _residuals(terms, [tried[:, term.entries] for term in terms])
         costs += sum(np.sum(r**2, axis=1) / s.noise for r, s in zip(found, fit.slopes, strict=True))
         best = tried[costs.argmin()]

@@ -97,7 +97,8 @@ def test_a_users_own_population_is_learned_and_used(small_set, coarse_patient, t
     assert (record["rows"], record["regressor"]) == (270, "posterior")
     model = calib.read_model(tmp_path / "m.nc")
     assert model.prior == RECIPE.prior
-    ecg = forward.simulate(coarse_patient, forward.Conduction(900, 2200, 2200)).ecg
+    quick = calib.Population().typical.replace(c_myo=900, c_lv=2200, c_rv=2200)
+    ecg = forward.HeartModel(coarse_patient).simulate(quick, tissue="lattice").ecg
     own = calib.calibrate(ecg, coarse_patient, model=model, pattern="normal")
     shipped = calib.calibrate(ecg, coarse_patient, pattern="normal").diffusivity_mm2_s["myo"]
     assert own.diffusivity_mm2_s["myo"].low < 900 < own.diffusivity_mm2_s["myo"].high

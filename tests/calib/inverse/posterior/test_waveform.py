@@ -18,13 +18,10 @@ def site_on(heart, side, direction, onset_ms=0.0):
     return Site(("lv", "rv")[side], tuple(heart.to_patient(point)), onset_ms)
 
 
-TRUE_DIFFUSIVITIES = (350, 1800, 2400)
-
-
 @pytest.fixture(scope="module")
 def truth(patient):
     sites = (*patient.sites[1:], site_on(patient.heart, 0, [-1, 0, 0], 12.0))
-    return forward.simulate(patient, Conduction(*TRUE_DIFFUSIVITIES, sites))
+    return forward.simulate(patient, Conduction(350, 1800, 2400, sites))
 
 
 def fit_with_noise(truth, patient, seed):
@@ -41,18 +38,22 @@ def test_a_lattice_beat_with_unknown_sites_is_fitted(truth, patient):
 
 
 @pytest.mark.slow
-def test_the_conduction_behind_a_lattice_beat_is_recovered(truth, patient):
+def test_the_conduction_behind_a_lattice_beat_is_recovered(patient):
+    """Its fascicles end where the fit does not expect them, and its layers are quick."""
+    hidden = calib.Population().typical.replace(
+        c_myo=350, c_lv=1200, c_rv=1400, anterior_across_mm=12, posterior_up_mm=-8
+    )
+    truth = forward.HeartModel(patient).simulate(hidden, tissue="lattice")
     results = [fit_with_noise(truth, patient, seed) for seed in range(5)]
     errors = np.array([each.activation_mean_ms - truth.activation_ms for each in results])
     spread = np.array([each.activation_sd_ms for each in results])
     assert np.mean(np.abs(errors) < 1.645 * spread) > 0.8
     assert np.median(spread) < 12, "any map is covered by intervals that are wide enough"
-    for name, true in zip(results[0].diffusivity_mm2_s, TRUE_DIFFUSIVITIES, strict=True):
+    for name, true in zip(("myo", "lv", "rv"), truth.conduction.diffusivities, strict=True):
         estimates = [each.diffusivity_mm2_s[name] for each in results]
         assert sum(each.low < true < each.high for each in estimates) >= 4
     for leads in ("limb", "chest"):
         assert np.median([each.gains[leads] for each in results]) == pytest.approx(1.5, rel=0.25)
-    # The lattice's sites have no silent start, so the posterior's clock is ahead of its own.
     assert np.median(errors.std(axis=1)) < 8
 
 
@@ -62,7 +63,8 @@ def test_a_real_block_delays_its_own_ventricle(data, patient, record, sign):
     result = calib.calibrate(calib.read_ecg(data / "ecg/chapman" / record), patient)
     assert sign * result.simulation.lv_delay_ms > 10
     assert sign * result.indices["lv_delay_ms"].value > 10
-    assert result.status == "ok"
+    # JS00025 is a left block with an axis of +105°. It is rare, and the fit may say so.
+    assert {each.kind for each in result.doubts} <= ({"implausible"} if "025" in record else set())
     assert result.lead_correlation > 0.85
 
 
