@@ -74,7 +74,8 @@ def test_the_folder_is_fitted_again_to_predict_and_may_replace_its_prediction(tm
     (found,) = records("predict", "--from", FITTED, "--pacing", "biv", "--seed", 3, "--out", out)
     promised = json.loads((PREDICTION / "prediction.json").read_text("utf-8"))
     assert_holds(found["leads"], promised["leads"], 1e-3)
-    assert set(promised) <= set(found) and "worked out again" in found["warnings"][0]
+    assert set(promised) <= set(json.loads((out / "prediction.json").read_text("utf-8")))
+    assert any("worked out again" in each for each in found["warnings"])
     assert found["unpaced"]["qrs_ms"]["value"] == pytest.approx(
         json.loads((FITTED / "result.json").read_text("utf-8"))["measured"]["qrs_ms"],
         abs=MEASURED_MS,

@@ -17,7 +17,7 @@ from forward.torso.leads import FROM_INDEPENDENT
 # The wave is compared from so long after the complex to so long after its own end, so often.
 _SKIPPED_MS, _BEYOND_MS, _SAMPLES = 10, 40, 28
 # What the model misses of a T wave, as a share of its size, and over what share of its length.
-_NOISE, _SMOOTH_OVER = 0.45, 0.15
+_NOISE, _SMOOTH_OVER = 0.55, 0.15
 # How closely QT is held to the measured one, and the miss beyond which its end has jumped.
 _QT_MS, _QT_JUMP_MS = 2.0, 20.0
 # The end is sought until so long after the measured one.

@@ -7,8 +7,10 @@ import pytest
 
 import calib
 import forward
+from calib.inverse.posterior.replay import without_gains
 from forward import Conduction, InputError, Site
 from forward.cells.mitchell_schaeffer import plane_wave_speed
+from forward.physiology.record import Records
 
 
 def site_on(heart, side, direction, onset_ms=0.0):
@@ -52,8 +54,9 @@ def test_the_conduction_behind_a_lattice_beat_is_recovered(patient):
     for name, true in zip(("myo", "lv", "rv"), truth.conduction.diffusivities, strict=True):
         estimates = [each.diffusivity_mm2_s[name] for each in results]
         assert sum(each.low < true < each.high for each in estimates) >= 4
-    for leads in ("limb", "chest"):
-        assert np.median([each.gains[leads] for each in results]) == pytest.approx(1.5, rel=0.25)
+    for leads, own in without_gains(Records.of([hidden], patient.heart))[1].items():
+        gains = [each.gains[leads] for each in results]
+        assert np.median(gains) == pytest.approx(1.5 * own, rel=0.25)
     assert np.median(errors.std(axis=1)) < 8
 
 
