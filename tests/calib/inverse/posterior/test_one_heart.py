@@ -143,8 +143,8 @@ def test_a_replay_can_be_changed_and_paced(fitted, folder):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--sample", 96), "--sample is 96"),
-        (("--beat", 3), "--beat is 3"),
+        (("--sample", 96), "sample is 96"),
+        (("--beat", 3), "beat is 3"),
         (("--block", "his"), "--block"),
         (("--from", STORED_FILES / "whole-beat-1", "--sample", 0), "Calibrate again"),
     ],

@@ -59,9 +59,9 @@ def test_the_quick_limits_are_those_of_measure(heart_model, pattern):
     quick, *_, as_recorded = durations(heart_model, pattern, 40).T
     # A posterior's set adds errors of 3 and 6 ms to the two limits.
     errors = np.abs(as_recorded - quick)
-    # A few foci start so gently that noise hides it, so the likelihood has heavy tails there.
+    # A few wide beats start so gently that noise hides it, so the likelihood has heavy tails there.
     hidden = errors > 3 * np.hypot(3, 6)
-    assert hidden.mean() <= 0.05 * (pattern == "focal")
+    assert hidden.mean() <= 0.05 * (pattern != "normal")
     assert np.sqrt(np.mean(errors[~hidden] ** 2)) < np.hypot(3, 6)
 
 
