@@ -51,22 +51,12 @@ def rms(values):
 )
 def test_another_models_map_is_recovered_within_the_intervals(tree_beats, found, kind, least_r):
     truth, findings = tree_beats[kind]["activation_ms"], found[kind]
+    errors = findings.activation_mean_ms - truth
     assert np.corrcoef(findings.activation_mean_ms, truth)[0, 1] > least_r
+    assert np.mean(np.abs(errors) < 1.645 * findings.activation_sd_ms) > 0.75
     assert np.median(findings.activation_sd_ms) < 0.7 * truth.std(), "a wide interval covers all"
     assert findings.pattern == kind.replace("sinus", "normal")
     assert (findings.origin is not None) == (kind == "focal")
-
-
-def test_the_intervals_cover_another_models_maps(tree_beats, found):
-    """A beat's errors are alike all over its heart, so one beat's share is one draw."""
-    shares = [
-        np.mean(
-            np.abs(x.activation_mean_ms - tree_beats[kind]["activation_ms"])
-            < 1.645 * x.activation_sd_ms
-        )
-        for kind, x in found.items()
-    ]
-    assert np.mean(shares) > 0.75 and min(shares) > 0.6
 
 
 def test_a_focus_is_inside_its_radius(coarse_patient, tree_beats, found):
