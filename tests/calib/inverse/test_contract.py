@@ -46,7 +46,7 @@ def test_a_method_reproduces_what_it_takes_and_refuses_the_rest(coarse_patient, 
 @pytest.mark.parametrize("name", ["waveform", "activation-times"])
 def test_the_posterior_covers_a_lattice_beat_with_a_conduction_system(heart_model, name):
     patient, heart = heart_model.patient, heart_model.patient.heart
-    record = calib.Population().typical.replace(c_myo=480, c_lv=1200, c_rv=1400)
+    record = calib.Population().typical.replace(c_myo=600, c_lv=1200, c_rv=1400)
     beat = heart_model.simulate(record, tissue="lattice")
     mapped = calib.ActivationMap(heart.to_patient(heart.points)[::200], beat.activation_ms[::200])
     given = {"ecg": beat.ecg} if name == "waveform" else {"activation_map": mapped}
