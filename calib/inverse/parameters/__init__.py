@@ -1,0 +1,1 @@
+"""What a fit estimates, as blocks of parameters: one file for each."""

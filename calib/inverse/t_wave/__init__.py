@@ -1,0 +1,1 @@
+"""Fit repolarisation to the T wave, once the QRS complex has been fitted."""
