@@ -1,4 +1,4 @@
-"""Keep the import paths of earlier releases working, for modules that have since moved."""
+"""Keep earlier releases working: the import paths that have since moved, and their files."""
 
 import sys
 from collections.abc import Sequence
@@ -10,6 +10,8 @@ MOVED: dict[str, tuple[str, ...]] = {
     "calib.export": (),
     "calib.export.folder": ("calib.output.exports.folder",),
     "calib.inverse.binning": ("calib.inverse.regression.binning",),
+    "calib.inverse.catheter": (),
+    "calib.inverse.catheter.activation_map": ("calib.inverse.observations.activation_map",),
     "calib.inverse.fitting": ("calib.inverse.regression.training", "calib.inverse.models"),
     "calib.inverse.regressors": ("calib.inverse.regression.regressors",),
     "calib.report": (),
@@ -36,6 +38,11 @@ class _Forwarder:
         for today in MOVED[module.__name__]:
             members = vars(import_module(today)).items()
             vars(module).update({name: each for name, each in members if name[0] != "_"})
+
+
+def frozen(name: str) -> ModuleType:
+    """The module of `calib.frozen` that opens or uses one kind of file of an earlier release."""
+    return import_module(f"calib.frozen.{name}")
 
 
 def forward_old_paths() -> None:

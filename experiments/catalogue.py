@@ -10,7 +10,7 @@ DILATED = "DATA/hearts/acdc/patient001_DCM.nii.gz"
 THICK = "DATA/hearts/acdc/patient023_HCM.nii.gz"
 OXFORD = "DATA/cases/oxford-dti004"
 REPLAY = "performance.generation experiments/performance/replay.toml --replay"
-RELEASE, RELEASE_COMMIT = "0.1.0", "590ef9a"
+RELEASE, RELEASE_COMMIT = "0.2.0", "2d58c96"
 
 
 class Run(NamedTuple):
@@ -32,7 +32,9 @@ class Run(NamedTuple):
 RUNS = {
     "posterior-truths": Run(f"posterior.truths DATA --cache WORK/truths --released WORK/{RELEASE}"),
     "posterior-records": Run(f"posterior.records DATA --cache WORK/fits --released WORK/{RELEASE}"),
-    "prior": Run("posterior.prior DATA"),
+    "strips": Run("posterior.strips DATA --cache WORK/fits"),
+    "pace-mapping": Run("posterior.pace_mapping DATA --cache WORK/truths"),
+    "ranks": Run("posterior.ranks --out WORK/ranks"),
     "realism": Run("population.realism DATA --cache WORK/records --figure WORK/population.png"),
     "changes": Run("population.changes"),
     "width": Run("population.width DATA --cache WORK/truths"),

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from forward.anatomy.heart_file import heart_from_dataset, heart_to_dataset
+from forward.anatomy.heart_file import LATER_FIELDS, heart_from_dataset, heart_to_dataset
 from forward.geometry.mesh import Mesh
 from forward.patient import Patient, assemble_patient, pacing_sites
 from forward.pose_correction import PoseCorrector
@@ -29,8 +29,9 @@ def write_patient(patient: Patient, path: str | Path) -> None:
     The field's gradient is large, so it is kept only if it is slow to make.
     """
     stored = patient_to_dataset(patient, with_gradient=CONDUCTORS[patient.conductor].slow)
-    # A release that knows only version 1 would take any layers for 3 mm thick.
-    write_dataset(stored, path, KIND, format_version=2 if "layer_mm" in stored.attrs else 1)
+    # A release that knows only version 1 would take any layers and muscle for the usual ones.
+    is_usual = LATER_FIELDS.keys().isdisjoint([*stored.attrs, *stored])
+    write_dataset(stored, path, KIND, format_version=1 if is_usual else 2)
 
 
 def read_patient(path: str | Path) -> Patient:

@@ -23,6 +23,7 @@ def run(
     method: options.Method = "auto",
     pattern: options.Pattern = "auto",
     full_beat: options.FitFullBeat = False,
+    all_beats: options.AllBeats = False,
     model: options.Model = None,
     pacing: Annotated[
         PacingName | None, Option(help="Also predict this pacing for each patient.")
@@ -49,7 +50,7 @@ def run(
         if all(row.ecg is None for row in rows):
             of_ecgs = (*options.READING_FLAGS, "--beat-at", "--pattern", "--full-beat")
             output.warn_of_unused(
-                "on a table with no ECG", *of_ecgs, "--pacing", "--fusion", "--scan"
+                "on a table with no ECG", *of_ecgs, "--all-beats", "--pacing", "--fusion", "--scan"
             )
         with output.progress("Calibrating", len(rows)) as advance:
             records = calib.calibrate_cohort(
@@ -59,6 +60,7 @@ def run(
                 method=method,
                 pattern=pattern,
                 full_beat=full_beat,
+                all_beats=all_beats,
                 model=model,
                 pacing=pacing,
                 fusion_ms=fusion,

@@ -37,6 +37,7 @@ Units = Annotated[str | None, Option(metavar="mV|uV", help="If the ECG file does
 Leads = Annotated[str | None, Option(metavar="I,II,...", help="If the ECG file has no header.")]
 Start = Annotated[float, Option(metavar="S", help="Measure the 60 s from this many seconds in.")]
 FitFullBeat = Annotated[bool, Option("--full-beat", help="Also fit repolarisation to the T wave.")]
+AllBeats = Annotated[bool, Option("--all-beats", help="Also fit the strip's other beats.")]
 BeatAt = Annotated[
     float | None, Option(metavar="S", help="Use the beats shaped like the one at this second.")
 ]

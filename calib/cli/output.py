@@ -203,7 +203,7 @@ def working(description: str) -> Iterator[None]:
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress(description: str, total: int) -> Iterator[Callable[[float], None]]:
     """Yield a function that counts finished items: a bar on a terminal, lines in a log."""
     console = Console(stderr=True)
     if console.is_terminal:
@@ -213,14 +213,14 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
             task = bar.add_task(description, total=total)
             yield lambda count: bar.advance(task, count)
         return
-    done, last_line = 0, time.monotonic()
+    done, last_line = 0.0, time.monotonic()
 
-    def advance(count: int) -> None:
+    def advance(count: float) -> None:
         nonlocal done, last_line
         done += count
         if time.monotonic() - last_line > _SECONDS_BETWEEN_LINES:
             last_line = time.monotonic()
-            tell(f"{description}: {done:,} of {total:,}")
+            tell(f"{description}: {done:,.0f} of {total:,}")
 
     yield advance
 

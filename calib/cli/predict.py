@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Literal
 from typer import Option
 
 import calib
-import forward
 from calib.cli import options, output
+from calib.inverse.observations.pacing import parse_lead
 from calib.output.json_text import to_json
-from calib.prediction.request import PACINGS, PacingLead
+from calib.prediction.request import PACINGS
 
 if TYPE_CHECKING:
     PacingName = str
@@ -40,7 +40,7 @@ def run(
 ) -> None:
     """Predict what pacing would do to a calibrated heart."""
     with output.command(threads, out=out), output.without_collection():
-        leads = list(map(_parse_lead, lead or ()))
+        leads = [parse_lead(each, "--lead") for each in lead or ()]
         with output.working("Predicting"):
             from calib.output.gains import lacks_gains
             from calib.output.names import PREDICTION_FILES
@@ -62,15 +62,3 @@ def run(
             # Not by `emit`, which would print the same warnings again for each segment.
             for row in result.scan[1:]:
                 output.show(to_json(row.to_dict()))
-
-
-def _parse_lead(text: str) -> PacingLead:
-    place, delayed, onset = text.partition("@")
-    try:
-        (x, y, z), onset_ms = map(float, place.split(",")), float(onset) if delayed else 0.0
-    except ValueError:
-        raise forward.InputError(
-            f"--lead cannot be {text!r}. Give x,y,z in LPS mm, and after @ any delay in ms, such "
-            "as 40,-60,-55@20."
-        ) from None
-    return PacingLead((x, y, z), onset_ms)

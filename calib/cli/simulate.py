@@ -10,7 +10,9 @@ from typer import Option
 import calib
 import forward
 from calib.cli import options, output, pacing
+from calib.cli.replayed import replayed
 from forward.cells.contract import DEFAULT_CELL
+from forward.support.checks import check_choice
 from forward.tissue.contract import DEFAULT_TISSUE
 
 
@@ -23,7 +25,18 @@ def run(
         Path | None, Option(metavar="CSV", help="One beat per row of c_myo,c_lv,c_rv.")
     ] = None,
     source: Annotated[
-        Path | None, Option("--from", metavar="DIR", help="Replay a calibration's folder.")
+        Path | None, Option("--from", metavar="DIR", help="Replay a calibration, with any changes.")
+    ] = None,
+    sample: Annotated[
+        int | None,
+        Option(metavar="K", help="With --from: this heart of the posterior, as recorded."),
+    ] = None,
+    beat_number: Annotated[
+        int | None, Option("--beat", metavar="J", help="With --from: this beat; 0 is the main one.")
+    ] = None,
+    block: Annotated[
+        list[str] | None,
+        Option(metavar="left|right|anterior|posterior", help="With --from: cut this. May repeat."),
     ] = None,
     gained: Annotated[
         bool, Option("--with-gains", help="With --from: give ecg.csv the fitted gains.")
@@ -50,9 +63,11 @@ def run(
     of 1 s by default.
     """
     with output.command(threads, out=out):
-        from calib.output.gains import lacks_gains, read_gains, with_gains
+        from calib.output.gains import lacks_gains, with_gains
         from calib.output.names import BEAT_FILES
         from calib.output.saving import check_output, save_beat
+        from forward.physiology.parameters import BLOCKS
+        from forward.physiology.results import filtered
 
         protocol = pacing.make_protocol(site, rate, duration, extra, uniform_apd)
         paced = rate is not None or duration is not None or bool(extra) or uniform_apd
@@ -60,8 +75,15 @@ def run(
             raise forward.InputError("Pacing protocols run on the CPU. Leave --backend out.")
         if paced:
             output.warn_of_unused("in a paced strip, which always has its T waves", "--full-beat")
-        given = [c for c in (c_myo, c_lv, c_rv) if c is not None]
-        if bool(given) + (sweep is not None) + (source is not None) != 1 or len(given) in (1, 2):
+        named = {"c_myo": c_myo, "c_lv": c_lv, "c_rv": c_rv}
+        given = {name: c for name, c in named.items() if c is not None}
+        if source is None and (block or sample is not None or beat_number is not None):
+            raise forward.InputError(
+                "--sample, --beat and --block need a calibration. Give --from."
+            )
+        for name in block or ():
+            check_choice("--block", name, BLOCKS)
+        if (len(given), sweep is None) not in ((3, True), (0, False)) if source is None else sweep:
             raise forward.InputError(
                 "Give one of: all of --c-myo, --c-lv and --c-rv; or --sweep; or --from."
             )
@@ -69,21 +91,28 @@ def run(
             raise forward.InputError(
                 "--with-gains scales a replay's ecg.csv. Give --from and --out."
             )
-        gains = None
+        gains = filter_ms = None
         with output.working("Preparing the patient"):
             if source is not None:
                 if described.arguments:
                     raise forward.InputError("--from has its own patient. Leave those options out.")
-                patient, replayed = calib.read_calibrated(source)
+                found = replayed(source, sample, beat_number, given, block or [], protocol)
                 output.warn_of_doubts(source)
-                conductions, gains = [replayed], read_gains(source)
+                patient, conductions, (gains, filter_ms) = (
+                    found.patient,
+                    [found.conduction],
+                    found[2:4],
+                )
+                protocol = replace(protocol, site=None) if found.is_paced else protocol
             else:
-                conductions = _read_sweep(sweep) if sweep else [_conduction(given)]
+                conductions = _read_sweep(sweep) if sweep else [_conduction([*given.values()])]
                 patient = described.load()
-        if gained and not gains:
+        if gained and not gains and filter_ms is None:
             raise forward.InputError(
                 f"{source} has no fitted gains, as only a waveform fit has. Leave --with-gains out."
             )
+        if filter_ms is not None and not gains:
+            output.warn_of_unused("on a sample, whose ECG has its gains", "--with-gains")
         if gains and out is not None and not gained:
             output.warn(f"{lacks_gains('ecg.csv', gains)} --with-gains does so.")
         folders = []
@@ -123,6 +152,7 @@ def run(
                     seed=seed,
                 )
             for row, beat in enumerate(beats):
+                beat = replace(beat, ecg=filtered(beat.ecg, filter_ms)) if filter_ms else beat
                 record, summary, measured = _describe(patient, beat, first=row == 0)
                 if folders:
                     ecg = measured.beat if measured and not paced else beat.ecg

@@ -20,7 +20,7 @@ def run(
     regressor: Regressor = "polynomial",
     degree: Degree = None,
     epochs: Annotated[
-        int | None, Option(min=1, metavar="N", help="Of a posterior: passes. Default: 32.")
+        int | None, Option(min=1, metavar="N", help="Of a posterior: passes. Default: 14.")
     ] = None,
     json: options.Json = False,
     threads: options.Threads = None,

@@ -1,27 +1,34 @@
 """`ecgcalib uncertainty`: how far a QRS duration and an axis determine the diffusivities."""
 
-from pathlib import Path
+from functools import partial
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import calib
 from calib.cli import options, output
+from calib.cli.posterior_study import Draws, Subject, read_subject, report
 
 
 def run(
-    training_set: Annotated[Path, Argument(metavar="SET", help="From generate.")],
+    training_set: Subject,
     bins: Annotated[int, Option(metavar="N", help="Along each feature.")] = 20,
+    draws: Draws = None,
     out: options.Out = None,
     json: options.Json = False,
     threads: options.Threads = None,
     seed: options.Seed = None,
 ) -> None:
-    """Measure what a QRS duration and an axis leave open."""
+    """Measure what a QRS duration and an axis leave open, or a posterior of one beat and two."""
     with output.command(threads, out=out):
         from calib.inverse.regression.samples import by_domain
 
-        maps = calib.uncertainty(calib.read_training_set(training_set), bins, out=out)
+        subject = read_subject(training_set)
+        study = partial(calib.uncertainty, subject, bins, out=out, draws=draws, seed=seed or 0)
+        if isinstance(subject, calib.PosteriorModel):
+            report(study, draws, json)
+            return
+        maps = study()
         local, pooled = (
             by_domain(maps[f"{kind}_sd_percent"].values) for kind in ("local", "pooled")
         )

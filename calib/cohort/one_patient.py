@@ -10,6 +10,7 @@ from calib.cohort.prediction import predict_row
 from calib.cohort.table import CohortRow
 from calib.ecg.reading import read_ecg
 from calib.inverse.models import read_model
+from calib.inverse.observations.beat_table import read_beats
 from calib.inverse.pipeline import calibrate
 from calib.output.manifest import is_made_from
 from calib.output.names import CALIBRATION_FILES, RESULT
@@ -43,6 +44,7 @@ class CohortSettings:
     patient: dict[str, Any]
     reading: dict[str, Any]
     spellings: dict[str, str]
+    all_beats: bool = False
 
 
 def calibrate_row(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, Any], bool]:
@@ -69,12 +71,19 @@ def _calibrated(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, Any
     ecg = None if row.ecg is None else read_ecg(row.ecg, **settings.reading)
     anatomy = _Anatomy(row, settings)
     target: list[Any] = [row.qrs_ms, row.axis_deg]
-    if ecg is not None:
-        notes = {name: value for name, value in ecg.attrs.items() if name != "source"}
-        target += [ecg.lead.values.tolist(), ecg.time.values.tolist(), ecg.values.tolist(), notes]
+    beats = [] if row.beats is None else read_beats(row.beats, **settings.reading)
+    target += [(each.beat_at, each.pattern, each.paced_at) for each in beats]
+    for each in (x for x in (ecg, *(beat.ecg for beat in beats)) if x is not None):
+        notes = {name: value for name, value in each.attrs.items() if name != "source"}
+        target += [
+            each.lead.values.tolist(),
+            each.time.values.tolist(),
+            each.values.tolist(),
+            notes,
+        ]
     recipe = [code_digest("forward", "calib"), anatomy.key, settings.method, settings.seed, target]
     beat_at = settings.beat_at if row.beat_at is None and ecg is not None else row.beat_at
-    recipe += [settings.backend, beat_at, settings.pattern, settings.full_beat]
+    recipe += [settings.backend, beat_at, settings.pattern, settings.full_beat, settings.all_beats]
     inputs = digest(repr(recipe), [settings.model] if settings.model else [])
     if is_made_from(folder, inputs):
         return json.loads((folder / RESULT).read_bytes()), True
@@ -91,6 +100,8 @@ def _calibrated(row: CohortRow, settings: CohortSettings) -> tuple[dict[str, Any
         seed=settings.seed,
         backend=settings.backend,
         full_beat=settings.full_beat and ecg is not None,
+        all_beats=settings.all_beats and ecg is not None,
+        beats=beats,
     )
     with spelled(settings.spellings):
         save_calibration(result, folder, inputs)

@@ -12,7 +12,7 @@ from calib.inverse.verdict import Status
 from calib.output import summary
 from calib.output.names import PREDICTION_FOLDER, RESULT
 from calib.output.pages.rendering import SIGNATURE, render
-from calib.prediction.outcomes import OUTCOMES
+from calib.prediction.paced_hearts import OUTCOMES
 from calib.training.recipe import DOMAINS
 from forward.errors import InputError
 from forward.support.doubts import Severity

@@ -25,9 +25,7 @@ def predict_row(calibrated: Path, request: PacingRequest, seed: int) -> dict[str
     check_output(folder, PREDICTION_FILES)
     inputs = digest(repr([code_digest("forward", "calib"), request, seed]), [calibrated / MANIFEST])
     if not is_made_from(folder, inputs):
-        save_prediction(
-            predict_from(read_baseline(calibrated, seed), request, seed), folder, inputs
-        )
+        save_prediction(predict_from(read_baseline(calibrated, seed), request), folder, inputs)
     record = json.loads((folder / PREDICTION).read_bytes())
     del record["scan"], record["format_version"]
     return record

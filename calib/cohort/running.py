@@ -33,6 +33,7 @@ def calibrate_cohort(
     method: str = "auto",
     pattern: str = "auto",
     full_beat: bool = False,
+    all_beats: bool = False,
     model: str | Path | None = None,
     pacing: str | None = None,
     fusion_ms: float | None = None,
@@ -53,8 +54,9 @@ def calibrate_cohort(
     Only one run at a time can use `out`.
 
     Args:
-        table: With the columns `id,ecg,heart`, and optionally `electrodes,qrs,axis,beat_at`.
-        method, pattern, full_beat, seed, backend: As for `calibrate`.
+        table: With the columns `id,ecg,heart`, and optionally `electrodes,qrs,axis,beat_at`,
+            and `beats`, the path of a table for `read_beats`.
+        method, pattern, full_beat, all_beats, seed, backend: As for `calibrate`.
         beat_at: As for `calibrate`, for each row with an ECG and no `beat_at` of its own.
         model: A model's file.
         pacing, fusion_ms, scan: Also `predict` for each row with an ECG, in its folder.
@@ -67,7 +69,7 @@ def calibrate_cohort(
         `reused`, or with `error`. Its `prediction` is as `Prediction.to_dict` gives, or None.
     """
     rows, out = read_cohort(table), Path(out).absolute()
-    check_request(True, False, None, None, method, full_beat)
+    check_request(True, False, None, None, method, full_beat=full_beat, all_beats=all_beats)
     if pattern_index(pattern) is not None and method not in ("auto", "waveform"):
         raise InputError(f"The {method} method has no use for `pattern`. Leave one of them out.")
     if fusion_ms is not None and not (pacing or scan):
@@ -81,7 +83,7 @@ def calibrate_cohort(
     keywords = dict(patient or {}), dict(reading or {})
     settings = CohortSettings(
         *(out, method, pattern, full_beat, model, request, seed, backend, beat_at),
-        *(*keywords, current_spellings()),
+        *(*keywords, current_spellings(), all_beats),
     )
 
     records: list[dict[str, Any]] = [

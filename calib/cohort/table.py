@@ -7,12 +7,12 @@ from pathlib import Path
 
 from forward.anatomy.labels.voxel_size import parse_voxel_size
 from forward.errors import InputError
-from forward.support.tables import heading_key, is_code_page, parse_number, read_rows
+from forward.support.tables import heading_key, is_code_page, parse_number, path_in_cell, read_rows
 
 OWN_FILES = ("index.html", "results.csv")
 """What a cohort's folder holds beside the patients'."""
 
-_PATHS = ("ecg", "heart", "electrodes")
+_PATHS = ("ecg", "heart", "electrodes", "beats")
 _NUMBERS = ("qrs", "axis", "beat_at")
 _HEADINGS = {name: name for name in ("id", *_PATHS, "qrs", "axis")}
 _HEADINGS |= {"qrsms": "qrs", "axisdeg": "axis", "beatat": "beat_at", "beatats": "beat_at"}
@@ -48,6 +48,7 @@ class CohortRow:
     problem: str | None = None
     warnings: tuple[str, ...] = ()
     voxel_size_mm: tuple[float, ...] | None = None
+    beats: Path | None = None
 
     @property
     def folder(self) -> str:
@@ -57,7 +58,7 @@ class CohortRow:
 
 
 def read_cohort(path: str | Path) -> list[CohortRow]:
-    """Read `id,ecg,heart,electrodes,qrs,axis,beat_at,voxel_size`. Paths start at the table."""
+    """Read `id,ecg,heart,electrodes,qrs,axis,beat_at,voxel_size,beats`. Paths start at it."""
     path, lines = Path(path), read_rows(path, "cohort table", ["id"])
     headings = [[_HEADINGS.get(heading_key(cell)) for cell in line] for line in lines[:100]]
     top = next(
@@ -119,18 +120,13 @@ def _parse(cells: dict[str, str], folder: Path) -> CohortRow:
     beat_at = numbers.pop("beat_at", None)
     if "ecg" not in cells and len(numbers) < 2:
         raise InputError("there is nothing to calibrate to. Give an ecg, or both qrs and axis.")
-    ecg, heart, electrodes = (
-        _path(cells[name], folder) if name in cells else None for name in _PATHS
+    ecg, heart, electrodes, beats = (
+        path_in_cell(cells[name], folder) if name in cells else None for name in _PATHS
     )
     row = CohortRow(
         cells["id"], ecg, heart, electrodes, numbers.get("qrs"), numbers.get("axis"), beat_at
     )
+    row = replace(row, beats=beats)
     if "voxel_size" in cells:
         row = replace(row, voxel_size_mm=parse_voxel_size(cells["voxel_size"]))
     return replace(row, warnings=(_UNUSED,)) if ecg and numbers else row
-
-
-def _path(text: str, folder: Path) -> Path:
-    """The path in a cell, from `folder`. Backslashes from Windows work elsewhere too."""
-    plain = folder / text
-    return folder / text.replace("\\", "/") if "\\" in text and not plain.exists() else plain

@@ -20,8 +20,8 @@ from forward.tissue.conduction import Conduction
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-RESULT_VERSION = 2
-"""Of `Calibration.to_dict`. Version 1 had no such key, no `doubts` and no manifest."""
+RESULT_VERSION = 3
+"""Of `Calibration.to_dict`. Version 1 had no such key, `doubts` or manifest, and 2 no `beats`."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,9 +36,9 @@ class Calibration(Findings):
         measured: The `qrs_ms` and `axis_deg` that were the target; NaN for a map.
         simulated: The same, measured on `simulation`.
         lead_correlation: Mean Pearson r of the leads over the measured QRS, if there was an ECG.
-        simulation: The beat at the estimate.
+        simulation: The lattice's beat at the estimate, which for a posterior is its sample 0.
         simulations: How many lattice beats were run, the scouts included.
-        patient: The one that `simulation` was run on, with any correction of pose.
+        patient: The one that `simulation` was run on, with that sample's muscle and chest.
         provenance: The version and the settings that gave this result.
         at_bound: Those of `myo`, `lv` and `rv` that are at an end of the method's range.
         training_features: The normalised duration and axis of the regression's training beats

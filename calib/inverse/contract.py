@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 from forward.support.registry import Registry
 
 if TYPE_CHECKING:
+    from calib.inverse.observations.activation_map import ActivationMap
+    from calib.inverse.observations.beats import ObservedBeat
     from calib.inverse.posterior.model import PosteriorModel
     from calib.inverse.regression.model import Model
     from calib.inverse.solution import Solution
@@ -20,13 +23,16 @@ Evidence = Literal["ecg", "features", "map"]
 
 @dataclass(frozen=True, eq=False)
 class MethodOptions:
-    """The arguments of `calibrate` that a method may use."""
+    """The arguments of `calibrate` that a method may use. Only `waveform` has `beats`."""
 
     model: Model | None = None
     seed: int = 0
     backend: Backend = "auto"
     posterior: PosteriorModel | None = None
-    pattern: str = "auto"
+    beats: tuple[ObservedBeat, ...] = ()
+    activation_map: ActivationMap | None = None
+    full_beat: bool = False
+    progress: Callable[[float], None] = lambda _: None
 
 
 class Method(Protocol):
@@ -46,10 +52,10 @@ class Method(Protocol):
 METHODS: Registry[Method] = Registry(
     "method",
     {
-        "waveform": "calib.inverse.waveform.method:WAVEFORM",
+        "waveform": "calib.inverse.posterior.method:WAVEFORM",
         "regression": "calib.inverse.regression.method:REGRESSION",
         "newuoa": "calib.inverse.newuoa:NEWUOA",
-        "activation-times": "calib.inverse.catheter.method:ACTIVATION_TIMES",
+        "activation-times": "calib.inverse.posterior.method:ACTIVATION_TIMES",
     },
 )
 """The best first: `auto` is the first that takes the observation."""

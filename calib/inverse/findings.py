@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from calib.ecg.measurement import Measurement
 from calib.inverse.estimate import Estimate
-from calib.inverse.posterior.samples import JointSamples
+from calib.inverse.posterior.samples import Samples
+from forward.simulation import Simulation
 from forward.torso.leads import LEADS
 
 
@@ -29,6 +31,25 @@ class SegmentTime:
 
     segment: int
     activation_ms: Estimate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BeatFit:
+    """One of a person's beats, and what the central heart makes of it.
+
+    The members mean what those of a `Calibration` do, whose own are the main beat's.
+    """
+
+    pattern: str
+    origin: Origin | None
+    measured: Measurement
+    simulated: Measurement
+    lead_correlation: float
+    gains: dict[str, float]
+    simulation: Simulation
+
+    def __repr__(self) -> str:
+        return f"BeatFit({self.pattern}, QRS {self.measured.qrs_ms:.0f} ms)"
 
 
 @dataclass(frozen=True)
@@ -74,9 +95,10 @@ class Findings:
             the LV's first node to 95 % of it; and `biventricular_ms`, from 5 % to 95 % of all.
         plausibility: The share of the prior's ECGs that are at least as unusual as this one.
         activation_mean_ms: (n,) the posterior's mean of each node's activation.
-        samples: Hearts from the posterior, for `predict`.
+        samples: Hearts from the posterior, which can be simulated.
+        beats: The main beat, and then the person's others.
         unconstrained: Those of `myo`, `lv` and `rv` that a waveform or a map told little about.
-        activation_sd_ms: (n,) the uncertainty of each node's activation, from those two fits.
+        activation_sd_ms: (n,) the uncertainty of each node's activation, likewise.
         gains: What the waveform fit multiplied the simulated `limb` and `chest` leads by.
         pose_correction: Its `rotation_deg`, a rotation vector, and `shift_mm` of the heart, in LPS.
         map_fit: For a map, its `points`, `rms_ms`, `correlation`, and the `offset_ms` of time 0.
@@ -92,7 +114,7 @@ class Findings:
     indices: dict[str, Estimate] | None = None
     plausibility: float | None = None
     activation_mean_ms: np.ndarray | None = None
-    samples: JointSamples | None = None
+    samples: Samples | None = None
     unconstrained: tuple[str, ...] | None = None
     activation_sd_ms: np.ndarray | None = None
     gains: dict[str, float] | None = None
@@ -102,6 +124,7 @@ class Findings:
     repolarisation_ms: np.ndarray | None = None
     repolarisation_sd_ms: np.ndarray | None = None
     pattern_given: bool | None = None
+    beats: tuple[BeatFit, ...] | None = None
 
 
 def lead_gains(gains: dict[str, float] | None, leads: Iterable[Any]) -> np.ndarray:
@@ -121,6 +144,10 @@ def findings_as_json(findings: Findings) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         if isinstance(value, np.ndarray):
             return float(np.nanmedian(value))
+        if isinstance(value, Measurement):
+            return {"qrs_ms": value.qrs_ms, "axis_deg": value.axis_deg}
+        if isinstance(value, BeatFit):
+            return plain({name: each for name, each in vars(value).items() if name != "simulation"})
         if is_dataclass(value) and not isinstance(value, type):
             return plain(asdict(value))
         if isinstance(value, dict):

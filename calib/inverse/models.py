@@ -26,7 +26,7 @@ def train(
     Args:
         regressor: Of a regression: `polynomial`, `mars` or `boosting`.
         degree: Of the polynomial; by default 7.
-        epochs: How many passes a posterior makes over its set; by default 32.
+        epochs: How many passes a posterior makes over its set; by default 14.
         seed: Of a posterior's first weights, and of the order of its rows.
         progress: Called with each count of a regression's held-out rows, of which there are two
             per usable row, or of a posterior's passes.

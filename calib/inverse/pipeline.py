@@ -2,7 +2,11 @@
 
 import json
 import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,10 +14,13 @@ import xarray as xr
 
 from calib.ecg.measurement import Measurement, measure
 from calib.inverse.calibration import Calibration
-from calib.inverse.catheter.activation_map import ActivationMap
 from calib.inverse.contract import METHODS, Evidence, MethodOptions
 from calib.inverse.estimate import Estimate
 from calib.inverse.findings import findings_by_name
+from calib.inverse.observations.activation_map import ActivationMap
+from calib.inverse.observations.beat_table import read_beats
+from calib.inverse.observations.beats import Beat, observe
+from calib.inverse.posterior.inference import prior_of
 from calib.inverse.posterior.model import PosteriorModel, shipped_posterior
 from calib.inverse.regression.model import Model
 from calib.inverse.regression.samples import by_domain
@@ -60,8 +67,12 @@ def calibrate(
     seed: int = 0,
     backend: Backend = "auto",
     full_beat: bool = False,
+    all_beats: bool = False,
+    beats: Iterable[Beat] | str | Path = (),
+    paced_at: str | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Calibration:
-    """Estimate a heart's conduction from an ECG, its QRS duration and axis, or a catheter map.
+    """Estimate a heart's conduction from a person's beats, a catheter map, or a QRS and its axis.
 
     Args:
         ecg: From `read_ecg`.
@@ -69,37 +80,56 @@ def calibrate(
             preset. By default, the built-in heart.
         qrs_ms: Instead of `ecg`, a duration as the preset measures it: a device's for `clinical`.
         axis_deg: The frontal axis that goes with `qrs_ms`: that of the R and S amplitudes.
-        activation_map: Instead of `ecg`, from `read_activation_map`.
+        activation_map: From `read_activation_map`: alone, or of the same beat as `ecg`.
         beat_at: Fit the beats that are like the one nearest this second of `ecg`, as in `measure`.
         method: `regression`, `newuoa`, `waveform`, `activation-times`, or `auto` for the best
             that the input allows.
         pattern: For `waveform`, if it is known: `normal`, `left_block`, `right_block` or `focal`.
         model: From `train`: a regression or a posterior, in place of the shipped one of its kind.
-        seed: Of the posterior's simulations and the waveform fit's starts.
+        seed: Of the posterior's samples. Its central one, which is replayed, does not move.
         backend: Of the lattice, as for `forward.simulate`.
         full_beat: For `waveform`: fit repolarisation to the T wave too. The simulated beat is then
             a whole one, and the estimate of conduction is the same.
+        all_beats: For `waveform`: also fit the other groups of beats in `ecg`, with the same heart.
+        beats: Further beats of the same person, or the path of a table for `read_beats`.
+        paced_at: Where the beat is known to start: `rv`, `biv`, `lbb`, `his`, or `X,Y,Z[@MS]` in
+            LPS mm, several joined by `+`.
+        progress: Called with each further share of a posterior's rounds. They add up to 1.
     """
     has_ecg, has_map = ecg is not None, activation_map is not None
-    method = check_request(has_ecg, has_map, qrs_ms, axis_deg, method, full_beat)
+    extras = {"full_beat": full_beat, "all_beats": all_beats, "paced_at": paced_at is not None}
+    extras["beats"] = not isinstance(beats, tuple | list) or bool(beats)
+    method = check_request(has_ecg, has_map, qrs_ms, axis_deg, method, **extras)
     check_type(ecg, xr.DataArray | None, "ecg", "calib.read_ecg")
     if beat_at is not None and ecg is None:
         raise InputError("`beat_at` picks a beat of a recording. Give it with `ecg`.")
     if seed < 0:
         raise InputError(f"The seed is {seed}. Give 0 or more.")
     options = _options(method, model, pattern, seed, backend)
+    options = replace(
+        options,
+        activation_map=activation_map,
+        full_beat=full_beat,
+        progress=progress or options.progress,
+    )
+    if ecg is not None and method == "waveform":
+        others = read_beats(beats) if isinstance(beats, str | PathLike) else beats
+        check_type(others, Iterable, "beats", "calib.Beat, in a list")
+        main = Beat(ecg, beat_at, pattern, paced_at)
+        options = replace(options, beats=observe(main, others, all_beats))
     patient = heart if isinstance(heart, Patient) else make_patient(heart)
     measured: Measurement | Features = Features(math.nan, math.nan)
-    if ecg is not None:
+    if options.beats and patient.preset.qrs_limits == "clinical":
+        measured = options.beats[0].measured
+    elif ecg is not None:
         measured = measure(ecg, patient.preset.qrs_limits, beat_at=beat_at)
     elif qrs_ms is not None and axis_deg is not None:
         wrapped = wrap(axis_deg) if abs(axis_deg) > 180 else axis_deg
         measured = Features(float(qrs_ms), float(wrapped))
-    solution = METHODS[method].solve(patient, activation_map or measured, options)
-    if full_beat and isinstance(measured, Measurement):
-        from calib.inverse.t_wave.fitting import with_repolarisation
-
-        solution = with_repolarisation(solution, measured, backend)
+    solution = METHODS[method].solve(
+        patient, measured if has_ecg else activation_map or measured, options
+    )
+    measured = options.beats[0].measured if options.beats else measured
     return _result(solution, method, measured, options, beat_at)
 
 
@@ -109,16 +139,24 @@ def check_request(
     qrs_ms: float | None,
     axis_deg: float | None,
     method: str,
-    full_beat: bool = False,
+    **extras: bool,
 ) -> str:
-    """Fail unless there is one usable target and a method that takes it; return that method."""
+    """Fail unless there is a usable target and a method that takes it; return that method.
+
+    `extras` say which of the arguments that only the waveform method has were given.
+    """
     if method != "auto" and method not in METHODS:
         raise InputError(f"There is no method {method!r}. Choose auto or {' or '.join(METHODS)}.")
     evidence = _evidence(has_ecg, has_map, qrs_ms, axis_deg)
-    if full_beat and (evidence != "ecg" or method not in ("auto", "waveform")):
+    given = [name for name, is_given in extras.items() if is_given]
+    if has_ecg and has_map and method not in ("auto", "waveform"):
         raise InputError(
-            "`full_beat` fits the T wave after the waveform method has fitted the QRS complex. "
-            "Give `ecg` and leave `method` out, or leave `full_beat` out."
+            f"There are two targets, and the {method} method takes one. Leave `method` out."
+        )
+    if given and (evidence != "ecg" or method not in ("auto", "waveform")):
+        raise InputError(
+            f"`{given[0]}` is for the waveform method. Give `ecg` and leave `method` out, or leave "
+            f"`{given[0]}` out."
         )
     if method == "auto":
         return next(name for name, each in METHODS.items() if evidence in each.takes)
@@ -143,16 +181,16 @@ def _options(
             "method with `ecg`."
         )
     if isinstance(model, PosteriorModel):
-        return MethodOptions(None, seed, backend, model, pattern)
-    return MethodOptions(model, seed, backend, None, pattern)
+        return MethodOptions(None, seed, backend, model)
+    return MethodOptions(model, seed, backend)
 
 
 def _evidence(
     has_ecg: bool, has_map: bool, qrs_ms: float | None, axis_deg: float | None
 ) -> Evidence:
-    """The kind of the one target that was given."""
+    """The kind of the target that was given. A map beside an ECG is a part of that."""
     targets = ", or ".join(_WANTED.values())
-    if has_ecg + has_map + (qrs_ms is not None or axis_deg is not None) > 1:
+    if (has_ecg or has_map) and (qrs_ms is not None or axis_deg is not None):
         raise InputError(f"There are two targets. Give one of {targets}.")
     if has_ecg or has_map:
         return "ecg" if has_ecg else "map"
@@ -176,19 +214,22 @@ def _result(
     beat_at: float | None,
 ) -> Calibration:
     """The `Calibration` of a method's `solution`, with the checks that every method shares."""
-    beat, start = solution.simulation, solution.regression
+    beat, start, samples = solution.simulation, solution.regression, solution.findings.samples
     warnings, correlation = list(solution.patient.warnings), None
     if isinstance(measured, Measurement):
         warnings += measured.warnings
         correlation = lead_correlation(measured, solution.simulated)
     warnings += judge_input(warnings)
-    provenance = _provenance(solution.patient)
+    provenance = _provenance(solution.patient if samples is None else samples.patient)
     if start is not None:
         provenance |= {"seed": options.seed, "model_recipe": json.loads(start.recipe)}
-    if solution.findings.samples is not None:
-        posterior = options.posterior or shipped_posterior()
-        provenance["posterior_recipe"] = json.loads(posterior.dataset.attrs["recipe"])
-        if options.model is not None:
+    if samples is not None:
+        posterior, provenance["seed"] = options.posterior or shipped_posterior(), options.seed
+        recipe = json.loads(posterior.dataset.attrs["recipe"])
+        # A recipe stores what was given. The rest is what the population had in its place.
+        recipe["prior"] = prior_of(samples.patient, posterior).figures | recipe["prior"]
+        provenance["posterior_recipe"] = recipe
+        if options.model is not None and options.beats:
             warnings.append(_MODEL_UNUSED)
     if beat_at is not None:
         provenance["beat_at"] = beat_at

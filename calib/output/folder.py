@@ -12,6 +12,8 @@ import numpy as np
 from calib.inverse.calibration import RESULT_VERSION
 from calib.inverse.estimate import Estimate
 from calib.inverse.findings import Findings, Origin, RepolarisationFit, SegmentTime
+from calib.inverse.posterior.samples import Samples
+from calib.moved import frozen
 from calib.output.manifest import check_listed, read_manifest
 from calib.output.names import (
     ACTIVATION,
@@ -19,11 +21,11 @@ from calib.output.names import (
     MANIFEST,
     MAPS,
     PATIENT,
+    POSTERIOR_FILES,
     RESULT,
     SAMPLES,
 )
-from calib.output.older_folders import check_belonging
-from calib.output.samples_file import read_samples
+from calib.output.samples_file import stored_samples
 from calib.output.summary import VERDICTS
 from calib.output.vti import read_vti
 from calib.training.recipe import DOMAINS
@@ -91,7 +93,7 @@ def opened(folder: Path, *names: str) -> Iterator[dict[str, Any]]:
                 "folder, or calibrate again."
             )
         elif names:
-            check_belonging(folder, result, read_patient(folder / PATIENT), names)
+            frozen("folders").check_belonging(folder, result, read_patient(folder / PATIENT), names)
         yield result
     except InputError:
         raise
@@ -156,16 +158,29 @@ def read_calibrated(folder: str | Path) -> tuple[Patient, Conduction]:
 def read_findings(folder: str | Path, heart: Heart) -> Findings:
     """The optional results in a calibration's folder, whose patient has this `heart`.
 
-    Each is None if the method, or the version that wrote the folder, did not give it.
+    Each is None if the method, or the version that wrote the folder, did not give it. The other
+    beats stay in their own files.
     """
-    with opened(folder := Path(folder), ACTIVATION, SAMPLES):
+    with opened(folder := Path(folder), ACTIVATION, *POSTERIOR_FILES):
         result, stored = read_result(folder), read_vti(heart, folder / ACTIVATION)
         given = [name for name in _FROM_JSON if result.get(name) is not None]
         found = {name: _FROM_JSON[name](result[name]) for name in given}
         found |= {name: stored[name] for name in MAPS if name in stored}
         if (folder / SAMPLES).exists():
-            found["samples"] = read_samples(folder / SAMPLES)
+            found["samples"] = stored_samples(folder)
         return Findings(**found)
+
+
+def read_samples(folder: str | Path) -> Samples:
+    """The hearts of the posterior in a folder that `Calibration.save` wrote."""
+    with opened(folder := saved_folder(folder), *POSTERIOR_FILES):
+        samples = stored_samples(folder) if (folder / SAMPLES).exists() else None
+    if not isinstance(samples, Samples):
+        raise InputError(
+            f"{folder} has no samples that can be simulated, as an earlier version or another "
+            "method made it. Calibrate again with the patient's ECG."
+        )
+    return samples
 
 
 def _cells(folder: Path, heart: Heart) -> Repolarisation:

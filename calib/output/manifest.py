@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,8 @@ def write_manifest(scratch: Path, inputs: str | None = None) -> None:
     """List every file in `scratch`. `inputs` is a digest by which a rerun knows its own work."""
     if inputs:
         (scratch / INPUTS).write_text(inputs)
-    files = {path.name: _digest(path) for path in sorted(scratch.iterdir())}
+    paths = sorted(path for path in scratch.rglob("*") if path.is_file())
+    files = {path.relative_to(scratch).as_posix(): _digest(path) for path in paths}
     manifest = {"format_version": VERSION, "files": files}
     (scratch / MANIFEST).write_text(json.dumps(manifest, indent=2) + "\n")
 
@@ -54,6 +56,15 @@ def lists_all(folder: Path, names: Iterable[str]) -> bool:
     except InputError:
         return False
     return manifest is not None and set(names) <= {*manifest["files"], MANIFEST}
+
+
+def listed_under(folder: Path, name: str) -> list[str]:
+    """The files in the subfolder `name` that a manifest of ours in `folder` lists."""
+    try:
+        listed = (read_manifest(folder) or {}).get("files", ())
+    except InputError:
+        return []
+    return [each for each in listed if re.fullmatch(rf"{name}/\d+/\w+\.\w+", each)]
 
 
 def is_made_from(folder: Path, inputs: str) -> bool:

@@ -7,6 +7,8 @@ PATIENT = "patient.nc"
 REPORT = "report.html"
 RESULT = "result.json"
 SAMPLES = "samples.nc"
+UNCALIBRATED = "uncalibrated.nc"
+BEATS = "beats"
 PREDICTION = "prediction.json"
 MANIFEST = "manifest.json"
 INPUTS = "inputs.sha256"
@@ -16,6 +18,7 @@ PREDICTION_FOLDER = "prediction"
 # In each group, the first is a VTK file, whose signature marks the others as ours.
 BEAT_FILES = (ACTIVATION, SIMULATED_ECG)
 CALIBRATION_FILES = (*BEAT_FILES, MEASURED_ECG, PATIENT, REPORT, MANIFEST, RESULT)
+POSTERIOR_FILES = (SAMPLES, UNCALIBRATED)
 PREDICTION_FILES = (*BEAT_FILES, REPORT, MANIFEST, PREDICTION)
 ANATOMY_FILES = ("anatomy.vti", "anatomy.png")
 SENSITIVITY_FILES = ("sensitivity.vti", "sensitivity.png")

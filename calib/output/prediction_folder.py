@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from calib.ecg.measurement import measure
 from calib.ecg.reading import read_ecg
 from calib.ecg.writing import write_ecg_csv
 from calib.output.folder import opened, read_calibrated, read_doubts, read_findings, read_result
@@ -19,7 +18,7 @@ from calib.output.names import (
 )
 from calib.output.saving import check_output
 from calib.output.vti import write_vti
-from calib.prediction.baseline import NO_ECG, Baseline, stored, worked_out
+from calib.prediction.baseline import NO_ECG, Baseline, make_baseline
 from calib.prediction.result import Prediction
 from forward.errors import InputError
 from forward.support.writing import replacing_files
@@ -37,16 +36,14 @@ _MAPS = (
 
 
 def read_baseline(folder: Path, seed: int) -> Baseline:
-    """The `Baseline` of a saved calibration. `seed` serves if its posterior must be worked out."""
+    """The `Baseline` of a saved calibration. `seed` serves if it must be fitted again."""
     with opened(folder, MEASURED_ECG):
         patient, conduction = read_calibrated(folder)
         if not (folder / MEASURED_ECG).exists():
             raise InputError(f"{folder} has no {MEASURED_ECG}. {NO_ECG}")
         findings, beat = read_findings(folder, patient.heart), read_ecg(folder / MEASURED_ECG)
         qrs_ms, doubts = float(read_result(folder)["measured"]["qrs_ms"]), read_doubts(folder)
-    if findings.samples is None:
-        return worked_out(patient, measure(beat), findings.gains, seed, doubts)
-    return stored(patient, beat, qrs_ms, findings, doubts, conduction.repolarisation)
+    return make_baseline(patient, beat, qrs_ms, findings, doubts, conduction.repolarisation, seed)
 
 
 def save_prediction(result: Prediction, folder: Path, inputs: str | None = None) -> None:

@@ -11,10 +11,11 @@ from calib.ecg.measurement import Measurement
 from calib.ecg.writing import write_ecg_csv
 from calib.inverse.calibration import Calibration
 from calib.output.json_text import to_json
-from calib.output.manifest import lists_all, write_manifest
+from calib.output.manifest import listed_under, lists_all, write_manifest
 from calib.output.names import (
     ACTIVATION,
     BEAT_FILES,
+    BEATS,
     CALIBRATION_FILES,
     CELL_DURATIONS,
     DERIVED,
@@ -22,10 +23,10 @@ from calib.output.names import (
     MAPS,
     MEASURED_ECG,
     PATIENT,
+    POSTERIOR_FILES,
     PREDICTION,
     REPORT,
     RESULT,
-    SAMPLES,
     SIMULATED_ECG,
 )
 from calib.output.samples_file import write_samples
@@ -43,7 +44,7 @@ def check_output(folder: Path, names: tuple[str, ...]) -> None:
     The first name is a VTK file. Its signature, or a manifest, marks an earlier result.
     """
     check_folder(folder)
-    optional = (SAMPLES,) if names == CALIBRATION_FILES else ()
+    optional = POSTERIOR_FILES if names == CALIBRATION_FILES else ()
     taken = [name for name in (*names, *optional) if (folder / name).exists()]
     if taken and not (_is_signed(folder / names[0]) or lists_all(folder, taken)):
         raise InputError(
@@ -65,20 +66,34 @@ def save_beat(heart: Heart, beat: Simulation, ecg: xr.DataArray, folder: Path) -
 
 
 def save_calibration(result: Calibration, folder: Path, inputs: str | None = None) -> None:
-    """Write `CALIBRATION_FILES` and any samples. `inputs` is as for `write_manifest`."""
+    """Write `CALIBRATION_FILES` and any samples and beats. `inputs` is as for `write_manifest`."""
     from calib.output.pages.report import render_page
 
     check_output(folder, CALIBRATION_FILES)
     text = to_json(result.to_dict(), indent=2) + "\n"
     outdated, is_another = _outdated(folder, text), _is_of_another_ecg(folder, text)
-    with replacing_files(folder, outdated=[MEASURED_ECG, SAMPLES, INPUTS], last=RESULT) as scratch:
+    others, earlier = (result.beats or ())[1:], listed_under(folder, BEATS)
+    names = [
+        f"{BEATS}/{at + 1}/{x}" for at in range(len(others)) for x in (*BEAT_FILES, MEASURED_ECG)
+    ]
+    if taken := [name for name in names if (folder / name).exists() and name not in earlier]:
+        raise InputError(
+            f"{folder / taken[0]} exists and is not from an earlier run. Choose another place."
+        )
+    gone = [MEASURED_ECG, *POSTERIOR_FILES, INPUTS, *earlier]
+    with replacing_files(folder, outdated=gone, last=RESULT) as scratch:
+        for number, beat in enumerate(others, 1):
+            (own := scratch / BEATS / str(number)).mkdir(parents=True)
+            write_ecg_csv(beat.measured.beat, own / MEASURED_ECG)
+            write_ecg_csv(beat.simulated.beat, own / SIMULATED_ECG)
+            _write_activation(result.patient.heart, beat.simulation.activation_ms, own / ACTIVATION)
         maps = {name: values for name in MAPS if (values := getattr(result, name)) is not None}
         if cells := result.conduction.repolarisation:
             maps[CELL_DURATIONS] = cells.apd_ms
         times = result.simulation.activation_ms
         _write_activation(result.patient.heart, times, scratch / ACTIVATION, **maps)
         if result.samples is not None:
-            write_samples(result.samples, scratch / SAMPLES)
+            write_samples(result.samples, scratch)
         write_ecg_csv(result.simulated.beat, scratch / SIMULATED_ECG)
         if isinstance(result.measured, Measurement):
             write_ecg_csv(result.measured.beat, scratch / MEASURED_ECG)

@@ -1,6 +1,7 @@
 """A calibration in words, for the terminal and the report."""
 
 import math
+from itertools import chain
 
 import numpy as np
 
@@ -54,12 +55,14 @@ def summary_text(result: Calibration) -> str:
         meaning = PATTERN_NAMES[name].lower()
         blocks.append([f"Pattern: {name} ({meaning}), {percent}. Otherwise: {rest}."])
     if origin := origin_sentence(result):
-        blocks[0].append(f"Origin: {origin}")
+        blocks = [[*chain(*blocks), f"Origin: {origin}"]]
     if indices := index_rows(result):
         blocks.append(aligned([("", "Time, ms (90 %)", ""), *indices]))
     if plausibility := plausibility_sentence(result):
         blocks.append([f"Plausibility: {plausibility}"])
     blocks += [aligned(estimate_rows(result)), list(fit_sentences(result))]
+    if beats := beat_rows(result):
+        blocks.append(aligned(beats))
     if result.repolarisation:
         blocks += [aligned(repolarisation_rows(result)), repolarisation_sentences(result)]
     return "\n\n".join(map("\n".join, blocks))
@@ -90,6 +93,31 @@ def origin_sentence(result: Calibration) -> str:
         f"{segment_name(origin.segment)}, within {origin.radius_mm:.0f} mm (90 %) of "
         f"({place}) mm, LPS."
     )
+
+
+def beat_rows(result: Calibration) -> list[tuple[str, ...]]:
+    """A table of the person's beats, header first; empty if only one was fitted."""
+    if len(beats := result.beats or ()) < 2:
+        return []
+    header: tuple[str, ...] = (
+        "Beat",
+        "Pattern",
+        "QRS, ms: measured, simulated",
+        "Lead r",
+        "Origin",
+    )
+    return [header] + [
+        (
+            str(number),
+            beat.pattern,
+            f"{beat.measured.qrs_ms:.0f}, {beat.simulated.qrs_ms:.0f}",
+            f"{beat.lead_correlation:.2f}",
+            f"{segment_name(beat.origin.segment)}, within {beat.origin.radius_mm:.0f} mm"
+            if beat.origin
+            else "",
+        )
+        for number, beat in enumerate(beats)
+    ]
 
 
 def index_rows(result: Calibration) -> list[tuple[str, ...]]:
@@ -180,13 +208,9 @@ def fit_sentences(result: Calibration) -> tuple[str, ...]:
             f"moved by {math.hypot(*pose['shift_mm']):.0f} mm in the torso."
         )
     if result.activation_sd_ms is not None:
-        count = len(result.conduction.sites)
         typical, worst = np.percentile(result.activation_sd_ms, [50, 95])
-        sites = f"{count} site{'s' * (count > 1)}"
         sentences += [
-            f"Activation starts at {sites}."
-            if result.activation_mean_ms is None
-            else f"The simulated ECG is of one lattice beat, from {sites}. Others fit as well.",
+            "The simulated beat is that of the posterior's central heart. Others fit as well.",
             f"The activation time's standard deviation is typically {typical:.0f} ms, and "
             f"{worst:.0f} ms where it is least sure.",
         ]

@@ -22,6 +22,12 @@ RECORDED_FROM_MS = -160.0
 _LOG_NOISE_MV = (np.log(0.001), np.log(0.006))
 # Smooths over about 4 ms.
 _BROAD = ndimage.gaussian_filter1d(np.eye(len(PHASES), dtype=np.float32), 1.3, mode="nearest")
+# Smooth errors: their size in `lead_sizes`, which was set on the tuning cases of
+# experiments/posterior; its course through a complex; and how far alike they are in time and leads.
+_SMOOTH, _ENVELOPE = 0.25, ([-0.1, 0, 0.15, 0.4, 0.6, 1], [0.25, 0.3, 0.7, 1, 1, 0.6])
+_ALIKE_PHASES, _LEAD_PLACES = 0.06, np.array([-6, -4, 0, 1, 2, 3, 4, 5]) / 2.5
+# A simulated beat is on its plateau so long after its last muscle starts.
+_TAIL_MS = 20
 _TO_TWELVE = FROM_INDEPENDENT.astype(np.float32)
 
 
@@ -50,6 +56,20 @@ class Residuals(NamedTuple):
             np.zeros((8, len(PHASES)), np.float32), np.zeros((1, 8, len(PHASES)), np.float32)
         )
 
+    def completed(self) -> Self:
+        """These residuals with the smooth errors that no fit leaves, as a likelihood's noise.
+
+        A fit takes up whatever part of the model's error its parameters can imitate, so the learned
+        modes lack just the waves that would mislead it.
+        """
+        apart = np.sqrt(3) * np.abs(PHASES[:, None] - PHASES) / _ALIKE_PHASES
+        in_time = np.interp(PHASES, *_ENVELOPE)[:, None] * np.linalg.cholesky(
+            (1 + apart) * np.exp(-apart)
+        )
+        in_leads = np.linalg.cholesky(np.exp(-np.abs(_LEAD_PLACES[:, None] - _LEAD_PLACES)))
+        smooth = _SMOOTH * np.kron(in_leads, in_time).T.reshape(-1, *self.mean.shape)
+        return self._replace(modes=np.vstack([self.modes, smooth], dtype=np.float32))
+
     def draw(self, count: int, random: np.random.Generator) -> np.ndarray:
         """(count, 8, phases) residuals."""
         scores = random.standard_normal((count, len(self.modes)), np.float32)
@@ -69,6 +89,16 @@ def qrs_limits(signals: np.ndarray, last_ms: np.ndarray) -> np.ndarray:
     ]
     slopes = np.diff(signals[..., : ends.shape[1] + 1]) * ends[:, None]
     return path_limits(_TO_TWELVE @ slopes, STEP_MS) + START_MS
+
+
+def measured_limits(signals: np.ndarray, last_ms: np.ndarray) -> np.ndarray:
+    """As `qrs_limits`, but as `calib.measure` finds them: it discounts the plateau's sinking."""
+    ends = np.rint((last_ms + _TAIL_MS - START_MS) / STEP_MS).astype(int)
+    # Each beat's last step stands for all the later ones.
+    steps = np.minimum(np.arange(ends.max() + 8), ends[:, None])
+    speeds = np.linalg.norm(_TO_TWELVE @ np.diff(signals[..., : ends.max() + 2]), axis=1)
+    speeds = np.take_along_axis(speeds, steps, axis=1)
+    return path_limits(speeds[:, None], STEP_MS, sinking=True) + START_MS
 
 
 def lead_sizes(signals: np.ndarray, inside: np.ndarray) -> np.ndarray:

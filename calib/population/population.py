@@ -50,12 +50,12 @@ class Population:
     def __init__(self, prior: Prior | None = None, *, layer_mm: float | None = None) -> None:
         check_type(prior, Prior | None, "prior", "calib.Prior")
         self.prior = prior or Prior()
-        given = self.prior.given
+        self.given = given = self.prior.given
         if layer_mm is not None:
             check_number("`layer_mm`", layer_mm, *LAYER_RANGE_MM)
             given["layer_mm"] = layer_mm
         learned, self.residuals = read_population()
-        self.hearts = _overridden(learned, given)
+        self.hearts = overridden(learned, given)
 
     @property
     def typical(self) -> HeartParameters:
@@ -134,25 +134,37 @@ class Population:
         return with_labels(values, labels, patient.heart, random), labels
 
 
-def _matching(pattern: str, names: Iterable[str]) -> np.ndarray:
+def matching(pattern: str, names: Iterable[str]) -> np.ndarray:
+    """The indices of the `names` that a regular expression matches whole."""
     return np.flatnonzero([bool(re.fullmatch(pattern, name)) for name in names])
 
 
 _TURNS, _PLACES, _LAYERS = (
-    _matching(each, PARAMETERS) for each in ("turn_.*", ".*_[xyz]_mm", "c_[lr]v")
+    matching(each, PARAMETERS) for each in ("turn_.*", ".*_[xyz]_mm", "c_[lr]v")
 )
 
 
-def _overridden(learned: Normal, given: dict[str, float]) -> Normal:
+def overridden(learned: Normal, given: dict[str, float]) -> Normal:
     """`learned` with the `given` medians and standard deviations. The correlations stay."""
     mean, spreads = learned.mean.copy(), learned.spreads
     for name in given.keys() & _MEDIANS:
-        mean[_matching(_MEDIANS[name], VARYING)] = np.log(given[name])
+        mean[matching(_MEDIANS[name], VARYING)] = np.log(given[name])
     for name in given.keys() & _SPREADS:
-        own, spread = _matching(_SPREADS[name], VARYING), given[name]
+        own, spread = matching(_SPREADS[name], VARYING), given[name]
         if name == "onset_ms":
             # The SD of the logarithm that gives a delay this SD.
             spread = np.sqrt(np.log(0.5 + np.sqrt(0.25 + (spread / np.exp(mean[own])) ** 2)))
         spreads[own] = spread
     ratios = spreads / learned.spreads
     return Normal(mean, learned.covariance * np.outer(ratios, ratios))
+
+
+def figures_of(hearts: Normal) -> dict[str, float]:
+    """The medians and SDs of `hearts` under the names that `overridden` takes, each as a mean."""
+    found = {x: np.exp(hearts.mean[matching(own, VARYING)].mean()) for x, own in _MEDIANS.items()}
+    for name, pattern in _SPREADS.items():
+        spreads = hearts.spreads[own := matching(pattern, VARYING)]
+        if name == "onset_ms":
+            spreads = np.exp(hearts.mean[own] + spreads**2 / 2) * np.sqrt(np.expm1(spreads**2))
+        found[name] = spreads.mean()
+    return {name: float(f"{each:.3g}") for name, each in found.items() if name != "layer_mm"}

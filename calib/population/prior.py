@@ -37,8 +37,8 @@ def pattern_index(name: str) -> int | None:
 class Prior:
     """How common each kind of beat is, and what is to differ from the learned `Population`.
 
-    From `c_myo` to `electrode_mm`, a number that is given overrides the learned one. The defaults
-    of those act only on a posterior's training set, whose hearts have no conduction system.
+    From `c_myo` to `electrode_mm`, a number that is given overrides the learned one, and one that
+    is left at its default changes nothing.
 
     Attributes:
         normal, left_block, right_block, focal: How common each pattern is, in any unit.

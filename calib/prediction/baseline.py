@@ -8,37 +8,38 @@ import xarray as xr
 from calib.ecg.measurement import Measurement
 from calib.inverse.calibration import Calibration
 from calib.inverse.findings import Findings
-from calib.inverse.posterior.samples import JointSamples
+from calib.inverse.pipeline import calibrate
+from calib.inverse.posterior.samples import Samples
 from calib.inverse.verdict import status_of
 from forward.cells.repolarisation import Repolarisation
 from forward.errors import InputError
 from forward.patient import Patient
-from forward.pose_correction import PoseCorrector
 from forward.support.doubts import Doubt, doubts_among
 
 NO_ECG = (
-    "A prediction needs a posterior, which only an ECG's waveform gives. Calibrate again with the "
-    "patient's ECG, by the waveform method."
+    "A prediction needs the posterior of a recorded beat. Calibrate again with the patient's ECG, "
+    "by the waveform method."
 )
-_WORKED_OUT = (
-    "The calibration has no posterior, so one was worked out from its median beat. Its own "
-    "diffusivities and sites were not used."
+_FITTED_AGAIN = (
+    "The calibration has no hearts that can be paced, so a posterior was worked out again from its "
+    "median beat. Its own diffusivities and sites were not used."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """A patient, the recorded beat, and hearts that explain it.
+    """The recorded beat, and hearts that explain it.
 
     Attributes:
+        patient: That of the central sample.
         recorded: The median beat (lead, time), as `Measurement.beat`.
-        gains: By which the simulated `limb` and `chest` leads match it in size, if they are known.
-        cells, qt_ms: The fitted action potentials and the recorded QT, if the T wave was fitted.
+        gains: By which the simulated `limb` and `chest` leads match it in size.
+        cells, qt_ms: The central action potentials and the recorded QT, if the T wave was fitted.
         qrs_ms: As it was measured.
     """
 
     patient: Patient
-    samples: JointSamples
+    samples: Samples
     recorded: xr.DataArray
     pattern: str | None = None
     gains: dict[str, float] | None = None
@@ -54,23 +55,30 @@ def baseline_of(calibration: Calibration, seed: int) -> Baseline:
     """The `Baseline` of a calibration to an ECG."""
     if not isinstance(measured := calibration.measured, Measurement):
         raise InputError(NO_ECG)
-    patient, doubts = calibration.patient, calibration.doubts
-    if calibration.samples is None:
-        return worked_out(patient, measured, calibration.gains, seed, doubts)
-    cells = calibration.conduction.repolarisation
-    return stored(patient, measured.beat, measured.qrs_ms, calibration, doubts, cells)
+    cells, doubts = calibration.conduction.repolarisation, calibration.doubts
+    return make_baseline(
+        calibration.patient, measured.beat, measured.qrs_ms, calibration, doubts, cells, seed
+    )
 
 
-def stored(
+def make_baseline(
     patient: Patient,
     recorded: xr.DataArray,
     qrs_ms: float,
     findings: Findings,
     doubts: Sequence[Doubt],
-    cells: Repolarisation | None = None,
+    cells: Repolarisation | None,
+    seed: int,
 ) -> Baseline:
-    """The `Baseline` of `findings` that have samples, with their calibration's `doubts`."""
-    assert findings.samples is not None
+    """The `Baseline` of a calibration's parts. Without today's samples, it is fitted again."""
+    if not isinstance(findings.samples, Samples):
+        pattern = findings.pattern if findings.pattern and findings.pattern_given else "auto"
+        again = calibrate(
+            recorded, patient, pattern=pattern, seed=seed, full_beat=cells is not None
+        )
+        cells, doubts = again.conduction.repolarisation, (*doubts, *again.doubts)
+        found = make_baseline(again.patient, recorded, qrs_ms, again, doubts, cells, seed)
+        return replace(found, warnings=(_FITTED_AGAIN, *found.warnings))
     warnings: list[str] = [*doubts_among(doubts)]
     if any(each.severity == "fault" for each in doubts):
         status = status_of(doubts)
@@ -88,22 +96,3 @@ def stored(
         pattern_probability=findings.pattern_probability,
         pattern_given=bool(findings.pattern_given),
     )
-
-
-def worked_out(
-    patient: Patient,
-    measured: Measurement,
-    gains: dict[str, float] | None,
-    seed: int,
-    doubts: Sequence[Doubt] = (),
-) -> Baseline:
-    """The `Baseline` of a calibration that has a beat but no posterior."""
-    from calib.inverse.posterior.inference import infer
-
-    # The posterior allows for an error of pose by itself, and another fit's would bias it.
-    is_moved = patient.corrected_pose is not None
-    placed = PoseCorrector(patient)(patient.heart.pose) if is_moved else patient
-    posterior = infer(placed, measured, seed=seed)
-    findings, doubts = replace(posterior.findings, gains=gains), (*doubts, *posterior.doubts)
-    found = stored(patient, measured.beat, measured.qrs_ms, findings, doubts)
-    return replace(found, warnings=(_WORKED_OUT, *found.warnings))

@@ -10,19 +10,17 @@ import numpy as np
 
 from calib.inverse.calibration import Calibration
 from calib.inverse.estimate import Estimate, estimate_from
+from calib.inverse.observations.placement import PlacedLead, Placer, usual_leads
 from calib.prediction.baseline import Baseline, baseline_of
-from calib.prediction.outcomes import OUTCOMES, MapReader
-from calib.prediction.placement import PlacedLead, Placer, usual_leads
+from calib.prediction.paced_hearts import OUTCOMES, PacedHearts
 from calib.prediction.ranking import standings
 from calib.prediction.request import PacingLead, PacingRequest, make_request
 from calib.prediction.result import Prediction
-from calib.prediction.waves import PacedHearts
 from calib.prediction.whole_beat import Repolariser
-from calib.training.prior.coarse import CoarsePatient
 from forward.errors import InputError, check_type
 from forward.support.doubts import caution
 from forward.support.interrupts import interruptible
-from forward.threads import serial_algebra
+from forward.threads import map_on_threads, serial_algebra
 
 # A lead that had further to go than this was hardly on the muscle.
 _NOTABLE_MM = 10.0
@@ -47,8 +45,8 @@ def predict(
     """Predict a calibrated heart's beat under pacing, with 90 % intervals over its posterior.
 
     Args:
-        calibration: To an ECG, or the folder that one was saved in. If it has no posterior, one
-            is worked out from its beat.
+        calibration: To an ECG, or the folder that one was saved in. If it has no hearts to pace,
+            its beat is fitted again.
         pacing: `rv` at the RV's apex, `biv` there and on the LV's lateral wall, or `lbb` at the
             left bundle.
         leads: Instead of `pacing`, each a `PacingLead` or just its position in LPS mm. It is moved
@@ -56,7 +54,7 @@ def predict(
         fusion_ms: Start the recorded beat too, this long after the first lead.
         scan: Try an LV lead on each segment, beside the other leads and with the first of them.
             It takes the place of that of `biv`, which is then the default.
-        seed: Of what an ECG does not tell about the muscle, such as its anisotropy.
+        seed: Of that fit.
     """
     request = make_request(pacing, leads, fusion_ms, scan)
     if seed < 0:
@@ -64,14 +62,14 @@ def predict(
     if isinstance(calibration, str | PathLike):
         from calib.output.prediction_folder import read_baseline
 
-        return predict_from(read_baseline(Path(calibration), seed), request, seed)
+        return predict_from(read_baseline(Path(calibration), seed), request)
     check_type(calibration, Calibration, "calibration", "calib.calibrate")
-    return predict_from(baseline_of(calibration, seed), request, seed)
+    return predict_from(baseline_of(calibration, seed), request)
 
 
-def predict_from(baseline: Baseline, request: PacingRequest, seed: int = 0) -> Prediction:
+def predict_from(baseline: Baseline, request: PacingRequest) -> Prediction:
     """What `predict` gives, once its arguments are checked."""
-    placer, warnings = Placer(baseline.patient.heart), list(baseline.warnings)
+    placer, warnings = Placer(baseline.samples.patient.heart), list(baseline.warnings)
     if request.pacing is None:
         leads = tuple(map(placer.nearest, request.leads))
         warnings += _moves(request.leads, leads)
@@ -79,17 +77,13 @@ def predict_from(baseline: Baseline, request: PacingRequest, seed: int = 0) -> P
         leads = usual_leads(placer, request.pacing, with_lv=not request.scan)
     if request.pacing == "lbb" and baseline.pattern in ("left_block", "focal"):
         warnings.append(_DISTAL_BLOCK)
-    trial = _Trial(replace(baseline, warnings=tuple(warnings)), request, seed)
-    fixed = trial.hearts.paced(leads)
+    trial = _Trial(replace(baseline, warnings=tuple(warnings)), request)
     if not request.scan:
-        return trial.prediction(leads, fixed)[0]
+        return trial.prediction(leads)[0]
 
     first_ms = min(lead.onset_ms for lead in leads)
     tried = [replace(lead, onset_ms=first_ms) for lead in placer.each_segment()]
-    beats = [
-        trial.prediction((*leads, lead), np.minimum(fixed, trial.hearts.paced([lead])))
-        for lead in tried
-    ]
+    beats = list(map_on_threads(lambda lead: trial.prediction((*leads, lead)), tried))
     ranked = standings(
         [lead.segment for lead in tried],
         np.array([values[:, OUTCOMES.index("biventricular_ms")] for _, values in beats]),
@@ -105,29 +99,22 @@ def predict_from(baseline: Baseline, request: PacingRequest, seed: int = 0) -> P
 class _Trial:
     """A posterior's hearts, and their unpaced beats that every pacing is held against."""
 
-    def __init__(self, baseline: Baseline, request: PacingRequest, seed: int) -> None:
-        self._baseline, self._request = baseline, request
-        self._coarse = coarse = CoarsePatient(baseline.patient)
-        own = baseline.samples.times_ms
-        if own.shape[1] != len(coarse.volumes):
-            raise InputError("The posterior's samples are of another heart. Calibrate again.")
-        self.hearts, self._reader = PacedHearts(coarse, baseline.samples, seed), MapReader(coarse)
-        self._unpaced = self._reader.outcomes(own)
-        self._unpaced_mean = coarse.refined(own.mean(axis=0))
-        cells = baseline.cells
-        self._repolariser = cells and Repolariser(coarse, cells, baseline.samples, seed)
+    def __init__(self, baseline: Baseline, request: PacingRequest) -> None:
+        self._baseline, self._request, self._hearts = (
+            baseline,
+            request,
+            PacedHearts(baseline.samples),
+        )
+        self._refined, unpaced = baseline.samples.model.engine.coarse.refined, self._hearts.unpaced
+        self._unpaced_mean = self._refined(unpaced.times_ms.mean(axis=0))
+        self._repolariser = baseline.cells and Repolariser(baseline, unpaced)
 
-    def prediction(
-        self, leads: tuple[PlacedLead, ...], paced_ms: np.ndarray
-    ) -> tuple[Prediction, np.ndarray]:
-        """From the arrivals (k, m) of the waves of `leads`; and each heart's `OUTCOMES` (k, 4)."""
-        request, refined = self._request, self._coarse.refined
-        times = self.hearts.fused(paced_ms, min(lead.onset_ms for lead in leads), request.fusion_ms)
-        values = self._reader.outcomes(times)
-        offsets = (values - np.median(values, axis=0)) / (values.std(axis=0) + 1e-6)
-        typical = times[np.linalg.norm(offsets, axis=1).argmin()]
-        beat, paced = self._reader.beat(typical), _estimates(values)
-        whole = self._repolariser and self._repolariser.beat(times, typical, beat)
+    def prediction(self, leads: tuple[PlacedLead, ...]) -> tuple[Prediction, np.ndarray]:
+        """What these `leads` do, and each heart's `OUTCOMES` (k, 4)."""
+        request, refined, unpaced = self._request, self._refined, self._hearts.unpaced.outcomes
+        beats = self._hearts.paced(leads, request.fusion_ms)
+        times, values, beat = beats.times_ms + beats.start_ms, beats.outcomes, beats.central
+        paced, whole = _estimates(values), self._repolariser and self._repolariser.beat(beats)
         return Prediction(
             request.pacing,
             leads,
@@ -136,11 +123,11 @@ class _Trial:
             lv_delay_ms=paced["lv_delay_ms"],
             lv_activation_ms=paced["lv_activation_ms"],
             biventricular_ms=paced["biventricular_ms"],
-            unpaced=_estimates(self._unpaced),
-            change=_estimates(values - self._unpaced),
+            unpaced=_estimates(unpaced),
+            change=_estimates(values - unpaced),
             ecg=whole.ecg if whole else beat.beat,
             axis_deg=beat.axis_deg,
-            activation_ms=refined(typical),
+            activation_ms=refined(times[0]),
             activation_mean_ms=refined(times.mean(axis=0)),
             activation_sd_ms=refined(times.std(axis=0)),
             unpaced_mean_ms=self._unpaced_mean,

@@ -1,39 +1,16 @@
 """What is asked of a prediction: the leads, the heart's own conduction, and a scan."""
 
-import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from calib.inverse.observations.pacing import PacingLead
 from forward.errors import InputError
-from forward.tissue.conduction import LATEST_ONSET_MS
 
 PACINGS = {"rv": "RV apex", "biv": "biventricular", "lbb": "left bundle"}
 """The usual ways to pace, and what each is called."""
 
 # Longer than any beat, so that a sweep of the delay can end in pure pacing.
 _LATEST_FUSION_MS = 1000.0
-
-
-@dataclass(frozen=True)
-class PacingLead:
-    """A pacing lead's tip at `position_mm` in LPS, which fires at `onset_ms`."""
-
-    position_mm: tuple[float, float, float]
-    onset_ms: float = 0.0
-
-    def __post_init__(self) -> None:
-        try:
-            x, y, z = map(float, self.position_mm)
-        except (TypeError, ValueError):
-            x = y = z = math.nan
-        if not all(map(math.isfinite, (x, y, z))):
-            raise InputError(f"A lead is at {self.position_mm}. Give three numbers, LPS in mm.")
-        if not 0 <= self.onset_ms <= LATEST_ONSET_MS:
-            raise InputError(
-                f"A lead fires at {self.onset_ms:g} ms. Give 0 to {LATEST_ONSET_MS:g} ms."
-            )
-        object.__setattr__(self, "position_mm", (x, y, z))
-        object.__setattr__(self, "onset_ms", float(self.onset_ms))
 
 
 @dataclass(frozen=True)

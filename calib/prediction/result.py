@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from calib.inverse.estimate import Estimate
+from calib.inverse.observations.placement import PlacedLead
 from calib.inverse.verdict import Status, status_of
 from calib.prediction.baseline import Baseline
-from calib.prediction.outcomes import OUTCOMES
-from calib.prediction.placement import PlacedLead
+from calib.prediction.paced_hearts import OUTCOMES
 from calib.prediction.ranking import Standing
 from forward.support.doubts import Doubt, doubts_among, doubts_as_json
 from forward.support.wording import worded
@@ -31,7 +31,7 @@ class Prediction:
         lv_delay_ms, lv_activation_ms, biventricular_ms: As in a calibration's `indices`.
         unpaced: Those four for the recorded beat, over the same samples.
         change: Those four, paced less unpaced in each sample.
-        ecg, axis_deg, activation_ms: Of the most typical sample: its 12 leads in mV from the QRS
+        ecg, axis_deg, activation_ms: Of the central sample: its 12 leads in mV from the QRS
             onset, their axis, and (n,) each node's time on the clock of the leads.
         activation_mean_ms, activation_sd_ms: (n,) over all the samples, on that clock.
         unpaced_mean_ms: (n,) the recorded beat's mean, from its first activation.
@@ -39,7 +39,7 @@ class Prediction:
             `behind_best_ms`, and whether it is `tied_with_best`.
         scan: A prediction for each segment, the best first. The other members are the best one's.
         qt_ms, repolarisation_ms: If the calibration fitted the T wave: QT over the samples, and
-            (n,) when each node of the typical one repolarises. `ecg` then has its T wave. The cells
+            (n,) when each node of the central one repolarises. `ecg` then has its T wave. The cells
             keep their unpaced durations, as in the first paced beats at the recorded rate.
     """
 

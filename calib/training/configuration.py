@@ -6,11 +6,11 @@ from typing import Any
 
 import xarray as xr
 
-from forward.anatomy.heart import FIBRE_ANGLE_DEG, LAYER_MM
+from forward.anatomy.heart import ANISOTROPY, FIBRE_ANGLE_DEG, LAYER_MM
 from forward.cells import mitchell_schaeffer
 from forward.cells.contract import SPAN_MV
 from forward.presets import Preset
-from forward.tissue.conduction import ANISOTROPY, STIMULUS_MS
+from forward.tissue.conduction import STIMULUS_MS
 
 
 def configuration(

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from calib.moved import frozen
 from calib.parallel.devices import visible_gpus
 from calib.parallel.runner import run_tasks
 from calib.parallel.tasks import Outcome, Task
@@ -234,20 +235,23 @@ def _chunks(recipe: Recipe, checkpoint: Checkpoint) -> Iterator[tuple[Key, slice
 
 def _table(recipe: Recipe, checkpoint: Checkpoint, errors: dict[Key, str]) -> xr.Dataset:
     owners, failure = np.zeros((2, recipe.simulations), dtype=np.int32)
-    reasons, warnings = {"": 0}, {}
+    reasons, warnings, contents = {"": 0}, {}, _contents(recipe)
     for (heart, start), rows, chunk in _chunks(recipe, checkpoint):
         owners[rows] = heart
         if chunk is None:
             texts = [_fit_to_store(recipe, heart, errors[heart, start])]
         else:
-            texts = chunk["failure"]
+            texts, contents = (
+                chunk["failure"],
+                frozen("beat_set") if "driven" in chunk else contents,
+            )
             if not start and (notes := chunk["warnings"].tolist()):
                 warnings[heart] = [_fit_to_store(recipe, heart, note) for note in notes]
         failure[rows] = [reasons.setdefault(str(text), len(reasons)) for text in texts]
     return xr.Dataset(
         {
             "heart_index": ("row", owners),
-            **_contents(recipe).variables(recipe, _chunks(recipe, checkpoint)),
+            **contents.variables(recipe, _chunks(recipe, checkpoint)),
             "failure": (
                 "row",
                 failure,

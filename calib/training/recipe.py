@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.population.prior import CONDITIONS, PATTERNS, Prior
+from calib.population.prior import PATTERNS, Prior
 from calib.training.heart_files import HeartFile
 from forward.anatomy.building.chambers import SPACING_MM
 from forward.anatomy.heart import LAYER_MM, LAYER_RANGE_MM
@@ -171,10 +171,9 @@ class Recipe:
             if stored[name] == default:
                 del stored[name]
         if self.prior is not None:
-            # A posterior's set stores every default of version 0.2.0, and nothing that it lacked.
-            kept = self.prior.given if self.is_labelled else vars(self.prior).keys() - CONDITIONS
+            kept = self.prior.given
             stored["prior"] = {name: each for name, each in stored["prior"].items() if name in kept}
-        if self.is_labelled and not isinstance(self.layer_mm, Default):
+        if self.prior is not None and not isinstance(self.layer_mm, Default):
             stored["layer_mm"] = self.layer_mm
         return stored
 
@@ -237,10 +236,6 @@ def _check_for_posterior(recipe: Recipe) -> None:
     assert recipe.prior is not None
     if recipe.keep:
         raise InputError('with [prior], the maps are kept only beside the ECGs. Add "ecg" to keep.')
-    if conditions := [name for name in CONDITIONS if name in recipe.prior.given]:
-        raise InputError(
-            f'prior.{conditions[0]} is for labelled ECGs. Remove it, or add keep = ["ecg"].'
-        )
     for name in PATTERNS:
         # A posterior must have seen every pattern.
         check_number(f"prior.{name}", getattr(recipe.prior, name), 0.001, 1000)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from calib.moved import frozen
 from forward.errors import DiskFullError, InputError, check_type
 from forward.support.store import dataset_bytes, read_dataset, write_dataset
 from forward.support.writing import replacing
@@ -43,7 +44,8 @@ def read_training_set(path: str | Path) -> xr.Dataset:
     from calib.training import labelled_set
     from calib.training.prior import beat_set
 
-    return checked(stored, path, (labelled_set if is_labelled(stored) else beat_set).VARIABLES)
+    kind = frozen("beat_set") if is_of_0_2_0(stored) else beat_set
+    return checked(stored, path, (labelled_set if is_labelled(stored) else kind).VARIABLES)
 
 
 def is_of_prior(stored: xr.Dataset) -> bool:
@@ -56,9 +58,14 @@ def is_labelled(stored: xr.Dataset) -> bool:
     return is_of_prior(stored) and "ecg" in json.loads(stored.attrs["recipe"]).get("keep", ())
 
 
+def is_of_0_2_0(training_set: xr.Dataset) -> bool:
+    """Whether a set is a posterior's whose hearts had no conduction system."""
+    return "driven" in training_set
+
+
 def _format_version(table: xr.Dataset) -> int:
-    """Only labelled ECGs need format 2. Earlier releases would take them for a damaged set."""
-    return 2 if is_labelled(table) else 1
+    """Only today's sets of a prior need format 2. Earlier releases would take them for damaged."""
+    return 2 if is_of_prior(table) and not is_of_0_2_0(table) else 1
 
 
 def checked(stored: xr.Dataset, path: str | Path, variables: Iterable[str]) -> xr.Dataset:

@@ -2,7 +2,7 @@
 
     python -m experiments.ecg.simulated_limits
 
-It reaches below the public API for the prior's beats. The delineator saw none of them.
+It reaches below the public API for the quick rule. The delineator saw none of them.
 """
 
 import argparse
@@ -13,34 +13,27 @@ from scipy import signal
 import calib
 import forward
 from calib.ecg.waves.weights import ramp
-from calib.population.prior import PATTERNS, Prior
-from calib.training.prior.coarse import CoarsePatient
-from calib.training.prior.features import STEP_MS, TIME_MS
-from calib.training.prior.recording import true_limits
-from calib.training.prior.simulator import Simulator
+from calib.population.noise import qrs_limits
+from calib.population.prior import PATTERNS
 from experiments.conductors.beats import header, row
+from forward.physiology.batches.leads import START_MS, STEP_MS
+from forward.physiology.record import Records
 from forward.torso.leads import FROM_INDEPENDENT, make_ecg
 
 HEARTS, BEATS = 4, 25
-# A plateau sinks, as in the tissue models.
-DROOP_PER_MS = 1e-4
 BEAT_MS = np.arange(-300.0, 600)
 P_WAVE_MV, NOISE_MV = np.array([0.07, 0.1, 0.02, 0.03, 0.04, 0.05, 0.05, 0.05]), 0.01
 
 
-def durations(simulator: Simulator, pattern: str, count: int, seed: int = 0) -> np.ndarray:
+def durations(model: forward.HeartModel, pattern: str, count: int, seed: int = 0) -> np.ndarray:
     """(beat, 4) in ms: by the quick rule, the activation, and `measure` alone and as recorded."""
+    drawn = calib.Population().draw(model.patient, count, pattern=pattern, conditions=(), seed=seed)
+    beats, found = model.engine.run(Records.of(drawn, model.patient.heart)), []
     random = np.random.default_rng(seed)
-    origins = random.integers(len(simulator.coordinates), size=count)
-    beats = simulator.beats(Prior(), np.full(count, PATTERNS.index(pattern)), origins, random)
-    found = []
-    for times, slopes in zip(beats.times_ms, simulator.wavefronts(beats.times_ms), strict=True):
-        if times.max() > TIME_MS[-1] - 10:
-            continue
-        slopes = slopes[:, 0].T
-        onset, offset = true_limits(slopes[None])[0]
-        beat = np.array([np.interp(BEAT_MS, TIME_MS + STEP_MS / 2, x) for x in slopes.cumsum(1)])
-        beat -= DROOP_PER_MS * beat.cumsum(axis=1)
+    for times, signals in zip(beats.times_ms, beats.signals, strict=True):
+        onset, offset = qrs_limits(signals[None], times.max(keepdims=True))[0]
+        clock = START_MS + STEP_MS * np.arange(200)
+        beat = np.array([np.interp(BEAT_MS, clock, lead[: len(clock)]) for lead in signals])
         beat *= 1.5 / np.ptp(beat, axis=1).mean()
         alone = make_ecg(FROM_INDEPENDENT @ beat, BEAT_MS).sel(time=slice(-50, times.max() + 50))
         recorded = make_ecg(FROM_INDEPENDENT @ as_recorded(beat, offset, random), BEAT_MS)
@@ -61,10 +54,10 @@ def as_recorded(beat: np.ndarray, offset_ms: float, random: np.random.Generator)
 def main() -> None:
     argparse.ArgumentParser(description="The limits of simulated complexes.").parse_args()
     hearts = [forward.make_heart(seed=7100 + seed) for seed in range(HEARTS)]
-    simulators = [Simulator(CoarsePatient(forward.make_patient(each))) for each in hearts]
+    models = [forward.HeartModel(forward.make_patient(each)) for each in hearts]
     header("Pattern", "Beats", "The activation", "`measure`", "`measure`, as recorded")
     for pattern in PATTERNS:
-        found = np.vstack([durations(x, pattern, BEATS, at) for at, x in enumerate(simulators)])
+        found = np.vstack([durations(x, pattern, BEATS, at) for at, x in enumerate(models)])
         longer = (found[:, 1:] - found[:, :1]).T
         row(pattern, str(len(found)), *(f"{x.mean():+.1f} ± {x.std():.1f}" for x in longer))
 

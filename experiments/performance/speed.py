@@ -18,7 +18,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from pydicom import examples
 
+import calib
 import forward
+from calib.inverse.observations.beats import ObservedBeat
+from calib.inverse.posterior.inference import infer
+from calib.inverse.posterior.model import shipped_posterior
 from experiments.performance import peers
 from experiments.performance.timing import process_cost, seconds
 
@@ -42,6 +46,24 @@ def prediction_costs(heart):
         process_cost(command + (["--heart", heart] if heart else []))
         command = [program, "predict", "--from", fit, "--out", out, "--threads", "1"]
         return [process_cost(command + each)[0] for each in (["--pacing", "biv"], ["--scan"])]
+
+
+def further_beat_cost(heart):
+    """Seconds of `calibrate` with a second beat, which is paced at a place that it is not told."""
+    model = forward.HeartModel(forward.prepare_patient(heart=heart))
+    record = calib.Population().typical.replace(stimuli=[forward.Stimulus("rv_apex")])
+    with TemporaryDirectory() as folder:
+        calib.write_ecg_csv(model.simulate(record).ecg, Path(folder) / "paced.csv")
+        (table := Path(folder) / "beats.csv").write_text("ecg\npaced.csv\n")
+        return command_cost(("--beats", table), heart)[0]
+
+
+def rounds_seconds(heart, threads):
+    """Of a posterior's rounds and samples alone, which are below the public API."""
+    patient = forward.prepare_patient(heart=heart)
+    beats = [ObservedBeat(calib.measure(calib.read_ecg(examples.get_path("waveform"))))]
+    with forward.limit_threads(threads):
+        return seconds(lambda: infer(patient, beats, shipped_posterior()), 3)
 
 
 def first_run_cost(heart):
@@ -101,6 +123,8 @@ def one_round(options, patient, beat, settings):
     flags = ("--method", "regression"), ("--method", "waveform"), ("--full-beat",)
     costs = [command_cost(each, options.heart) for each in flags]
     predictions = prediction_costs(options.heart)
+    further = further_beat_cost(options.heart) - costs[1][0]
+    alone, shared = (rounds_seconds(options.heart, threads) for threads in (1, 2))
     figures = {
         "Lattice beat with its ECG, `cpu`": theirs / lone,
         "The same in a sweep, which is set up once": theirs / swept[0],
@@ -112,6 +136,8 @@ def one_round(options, patient, beat, settings):
         "What `--full-beat` adds, reference beats": (costs[2][0] - costs[1][0]) / reference,
         "`calibrate --method regression`, reference beats": costs[0][0] / reference,
         "`calibrate --method waveform`, reference beats": costs[1][0] / reference,
+        "What a further beat adds, reference beats": further / reference,
+        "The rounds on two cores, over one": alone / shared,
         "`predict --pacing biv`, reference beats": predictions[0] / reference,
         "`predict --scan`, reference beats": predictions[1] / reference,
         "A reference beat, s": reference,

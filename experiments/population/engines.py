@@ -1,6 +1,6 @@
 """One record on the coarse eikonal model and on the lattice, and what a beat costs.
 
-The costs reach below the public API, for the batches and for the posterior's own simulator.
+The costs reach below the public API, for the batches.
 """
 
 import argparse
@@ -12,8 +12,6 @@ import calib
 import forward
 from calib.population.noise import qrs_limits, recorded
 from calib.population.prior import PATTERNS
-from calib.training.prior import simulator
-from calib.training.prior.coarse import CoarsePatient
 from experiments.conductors.beats import header, row
 from experiments.performance.timing import seconds
 from forward.torso.leads import INDEPENDENT
@@ -67,25 +65,16 @@ def compare(patients, count):
 
 
 def costs(patient):
-    random, prior, population = np.random.default_rng(0), calib.Prior(), calib.Population()
-    engine, plain = forward.HeartModel(patient).engine, simulator.Simulator(CoarsePatient(patient))
+    random, population = np.random.default_rng(0), calib.Population()
+    engine = forward.HeartModel(patient).engine
 
-    def without_net():
-        patterns = random.choice(len(PATTERNS), BEATS, p=prior.shares)
-        beats = plain.beats(
-            prior, patterns, random.integers(len(plain.coordinates), size=BEATS), random
-        )
-        doubts, present = np.ones((BEATS, 2)), np.ones((BEATS, 8), bool)
-        simulator.recorded(plain.wavefronts(beats.times_ms), doubts, present, prior, random)
-
-    def with_net():
+    def work():
         beats = engine.run(population.draw_arrays(patient, BEATS, random)[0])
         limits = qrs_limits(beats.signals, beats.times_ms.max(axis=1))
         recorded(beats.signals, limits, population.residuals, random)
 
     with forward.limit_threads(1):
-        before, after = (1000 * seconds(work, REPEATS) / BEATS for work in (without_net, with_net))
-    row(len(plain.coordinates), f"{before:.2f}", f"{after:.2f}", f"{after / before:.2f}")
+        row(len(engine.coarse.volumes), f"{1000 * seconds(work, REPEATS) / BEATS:.2f}")
 
 
 def main():
@@ -99,7 +88,7 @@ def main():
     ]
     patients = list(map(forward.make_patient, hearts))
     compare(patients, given.each)
-    header("Coarse nodes", "The posterior's prior, ms a beat", "The population", "Ratio")
+    header("Coarse nodes", "A beat, ms")
     for patient in patients:
         costs(patient)
 

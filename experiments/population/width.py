@@ -1,6 +1,6 @@
 """Whether the population's sinus maps hold those of other models, before any ECG is fitted.
 
-Nothing was learned from these. The posterior's own prior is reached below the public API.
+The population learned nothing from these. The posterior's prior is reached below the public API.
 """
 
 import argparse
@@ -11,8 +11,10 @@ from scipy.spatial import KDTree
 
 import calib
 import forward
-from calib.training.prior.coarse import CoarsePatient
-from calib.training.prior.simulator import Simulator
+from calib.inverse.posterior.explanation import Explanation, Start
+from calib.population.person import PersonPrior
+from calib.population.placement import doubt_about
+from calib.population.prior import NORMAL
 from experiments.conductors.beats import header, row
 from experiments.truths.cases import ecgsim_cases, purkinje_cases
 
@@ -24,10 +26,14 @@ def drawn_maps(files, points_mm):
     patient = forward.prepare_patient(**files)
     nodes = KDTree(patient.heart.to_patient(patient.heart.points)).query(points_mm)[1]
     records = calib.Population().draw(patient, DRAWS, pattern="normal", conditions=())
-    ours = [beat.activation_ms[nodes] for beat in forward.HeartModel(patient).sweep(records)]
-    plain, normal = Simulator(CoarsePatient(patient)), np.zeros(DRAWS, int)
-    times = plain.beats(calib.Prior(), normal, normal, np.random.default_rng(0)).times_ms
-    return np.array([ours, [plain.coarse.refined(each)[nodes] for each in times]])
+    model, prior = (
+        forward.HeartModel(patient),
+        PersonPrior(calib.Population(), doubt_about(patient)),
+    )
+    ours = [beat.activation_ms[nodes] for beat in model.sweep(records)]
+    wider = Explanation(model.engine, prior, [Start.conducted(NORMAL)])
+    times = wider.simulated(0, np.random.default_rng(0).normal(size=(DRAWS, wider.size))).times_ms
+    return np.array([ours, (model.engine.coarse.interpolation[nodes] @ times.T).T])
 
 
 def figures(maps, truth):

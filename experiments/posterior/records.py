@@ -2,7 +2,7 @@
 
 It reports on Chapman's further records, and on LUDB's blocks and paced records. Constants were set
 on `--tuning`, Chapman's first 200, whose blocks are reported too since the others have none. The
-last table comes from the posterior alone, which is below the public API.
+last table comes from the network's density alone, which is below the public API.
 """
 
 import argparse
@@ -14,8 +14,10 @@ import numpy as np
 
 import calib
 import forward
-from calib.inverse.posterior.inference import infer
+from calib.inverse.observations.beats import ObservedBeat
+from calib.inverse.posterior.model import shipped_posterior
 from calib.inverse.posterior.plausibility import IMPLAUSIBLE
+from calib.inverse.posterior.proposal import Proposer
 from experiments.conductors.beats import header, row
 from experiments.ecg.records import read_records
 from experiments.posterior.fits import Job, fitted
@@ -63,7 +65,10 @@ def jobs_of(records, count):
 
     def trial(name, ecgs, change=lambda ecg, _: ecg, seed=0):
         each = enumerate(ecgs.items())
-        return [Job(f"{record}-{name}", change(ecg, k), PATIENT, seed) for k, (record, ecg) in each]
+        return [
+            Job(f"{record}-{name}", change(ecg, k), PATIENT, {"seed": seed})
+            for k, (record, ecg) in each
+        ]
 
     return {
         "normal": trial("whole", normal),
@@ -72,6 +77,7 @@ def jobs_of(records, count):
         "second": trial("second", normal, lambda ecg, _: ecg[:, ecg.shape[1] // 2 :]),
         "impossible": trial("impossible", normal, impossible),
         **{kind: trial("whole", records[kind]) for kind in ("left", "right", "paced")},
+        "wide": trial("seed", records["left"] | records["right"] | records["paced"], seed=1),
     }
 
 
@@ -103,12 +109,11 @@ def figures(fits, segments):
     speeds = [[fit["velocity_m_s"][name]["value"] for name in DOMAINS] for fit in normal]
     firsts = [segments[np.nanargmin(fit["mean_ms"])] for fit in normal]
     lasts = [1 + np.nanargmax(segment_means(segments, fit["mean_ms"])) for fit in normal]
-    latest = [
-        max(s["onset_ms"] for s in fit["sites"]) / fit["measured"]["qrs_ms"] for fit in normal
-    ]
     sides = [lv_delay(f) > 10 for f in fits["left"]] + [lv_delay(f) < -10 for f in fits["right"]]
     named = [f.get("pattern") == f"{side}_block" for side in ("left", "right") for f in fits[side]]
     paced = [fit for fit in fits["paced"] if fit]
+
+    wide = [pair for pair in zip(blocks + fits["paced"], fits["wide"], strict=True) if all(pair)]
 
     def flagged(each):
         return count([not fit or fit["status"] != "ok" or bool(fit["warnings"]) for fit in each])
@@ -125,6 +130,12 @@ def figures(fits, segments):
         "Maps of a strip's halves": apart(halves),
         "Maps of two people": apart(combinations(normal, 2)),
         "Lattice beats of two seeds": apart(seeds, "beat_ms"),
+        "Wide beats' maps of two seeds": apart(wide),
+        "Their lattice beats": apart(wide, "beat_ms"),
+        "Records with one status for both seeds": count(
+            [a["status"] == b["status"] for a, b in seeds + wide]
+        ),
+        "Blocks and paced records that are `ok`": count([a["status"] == "ok" for a, _ in wide]),
         "Halves' diffusivities, factors": f"{middles(factors, '.2f')} (worst {factors.max():.2f})",
         "Impossible ECGs with a warning or a bad status": flagged(fits["impossible"]),
         "Normal ones with either": flagged(normal),
@@ -139,7 +150,6 @@ def figures(fits, segments):
         ),
         "Their commonest start": SEGMENTS[Counter(firsts).most_common(1)[0][0] - 1],
         "Those that end at the base or in the RV's wall": count([k in DURRER_LAST for k in lasts]),
-        "Their last site's onset, as a share of the QRS": f"{np.median(latest):.0%}",
         "Their muscle, LV layer and RV layer, m/s": middles(speeds, ".2f"),
         "Their gains, limb and chest": middles([list(f["gains"].values()) for f in normal], ".2f"),
         "Their `lead_correlation`, and errors of QRS and axis": closeness(normal),
@@ -152,12 +162,13 @@ def warn_rates(records, patient):
     """The share of all the normal records, and of their impossible twins, that is warned of."""
     header("Of all the normal records", "Implausible", "Leads seem wrong", "Either")
     ecgs = list(records["normal"].values())
+    propose = Proposer(shipped_posterior(), forward.HeartModel(patient))
     trials = {"As recorded": ecgs}
     for kind, name in enumerate(("Negated", "Chest leads reversed", "Chest halves exchanged")):
         trials[name] = [impossible(ecg, kind) for ecg in ecgs]
     for name, each in trials.items():
         measured = [calib.measure(ecg) for ecg in each]
-        scores = [infer(patient, one, pattern="normal").findings.plausibility for one in measured]
+        scores = [propose(ObservedBeat(one)).plausibility for one in measured]
         odd, faulty = np.less(scores, IMPLAUSIBLE), [bool(one.lead_faults) for one in measured]
         row(name, count(odd), count(faulty), count(odd | faulty))
 
@@ -168,7 +179,7 @@ def main():
     parser.add_argument("--cache", type=Path, required=True, help="keeps the fits")
     parser.add_argument("--tuning", action="store_true", help="the records that set the constants")
     parser.add_argument("--count", type=int, default=24, help="of normal records fitted every way")
-    parser.add_argument("--released", type=Path, help="a checkout of version 0.1.0")
+    parser.add_argument("--released", type=Path, help="a checkout of version 0.2.0")
     given = parser.parse_args()
     records, patient = chosen_records(given.data, given.tuning), forward.make_patient()
     jobs, columns = jobs_of(records, given.count), {}

@@ -1,7 +1,6 @@
 """Pacing predicted from real ECGs on the built-in heart, beside LUDB's really paced records.
 
 The records are the last of those that experiments/posterior/records.py chooses from.
-It reaches below the public API to skip the calibration's lattice beat, which a prediction ignores.
 """
 
 import argparse
@@ -11,13 +10,12 @@ import numpy as np
 
 import calib
 import forward
-from calib.prediction.baseline import worked_out
-from calib.prediction.outcomes import OUTCOMES
-from calib.prediction.pipeline import predict_from
-from calib.prediction.request import PACINGS, make_request
 from experiments.conductors.beats import header, row
 from experiments.posterior.records import chosen_records, count
 from experiments.truths.__main__ import summary
+
+PACINGS = ("rv", "biv", "lbb")
+OUTCOMES = ("qrs_ms", "lv_delay_ms", "lv_activation_ms", "biventricular_ms")
 
 
 def shape(beats):
@@ -38,9 +36,9 @@ def main():
     found = {}
     for kind in ("normal", "left"):
         ecgs = list(records[kind].values())[-given.count :]
-        baselines = [worked_out(patient, calib.measure(ecg), None, 0) for ecg in ecgs]
+        results = [calib.calibrate(ecg, patient) for ecg in ecgs]
         for pacing in PACINGS:
-            found[kind, pacing] = [predict_from(each, make_request(pacing)) for each in baselines]
+            found[kind, pacing] = [calib.predict(each, pacing) for each in results]
 
     header("Beats", "n", "QRS, ms", "Axis, °", "Axis from −120° to 0°", "V1 negative")
     paced = found["normal", "rv"]

@@ -1,13 +1,10 @@
 """Predicted pacing against the second model's, in hearts that were seen only by an unpaced ECG.
 
-Two baselines stand beside it: the mean of the other hearts' true values, and the prior on this
-heart with no ECG. It reaches below the public API to skip the calibration's lattice beat, of which
-a prediction makes no use. Constants were set on `--tuning`.
+Beside it stands the mean of the other hearts' true values. Constants were set on `--tuning`.
 """
 
 import argparse
 from collections import defaultdict
-from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
@@ -15,15 +12,7 @@ import numpy as np
 
 import calib
 import forward
-from calib.inverse.posterior.samples import JointSamples
-from calib.inverse.surrogate.model import surrogate_of
-from calib.population.prior import PATTERNS
-from calib.prediction.baseline import worked_out
-from calib.prediction.pipeline import predict_from
-from calib.prediction.request import make_request
-from calib.training.prior.simulator import Simulator
 from experiments.conductors.beats import header, row
-from experiments.posterior.truths import pattern_of
 from experiments.truths.cases import pacer, purkinje_cases
 from experiments.truths.storage import stored
 
@@ -44,23 +33,11 @@ def true_times(case, leads, scan, data, cache):
     return stored(cache / "paced" / f"{case.name}.npz", make)["ms"]
 
 
-def without_ecg(baseline, pattern):
-    """The baseline with the prior's hearts of this `pattern` in place of the posterior's."""
-    patterns = np.full(len(baseline.samples.patterns), PATTERNS.index(pattern))
-    simulator, random = Simulator(surrogate_of(baseline.patient)), np.random.default_rng(0)
-    beats = simulator.beats(calib.Prior(), patterns, 0 * patterns, random)
-    return replace(baseline, samples=JointSamples(*beats[:4], beats.times_ms))
-
-
 def trial(case, patient, data, cache):
     """One case's predictions and truths."""
-    baseline = worked_out(patient, calib.measure(case.ecg), None, 0)
-    sources = {"Prediction": baseline, "Prior, this heart": without_ecg(baseline, pattern_of(case))}
-    found = {
-        name: [predict_from(each, make_request(pacing)) for pacing in PACINGS]
-        for name, each in sources.items()
-    }
-    scan = predict_from(baseline, make_request(scan=True)).scan
+    result = calib.calibrate(case.ecg, patient)
+    found = {"Prediction": [calib.predict(result, pacing) for pacing in PACINGS]}
+    scan = calib.predict(result, scan=True).scan
     scan = sorted((each.standing.segment, each) for each in scan)
     places = [each.leads[-1] for _, each in scan]
     true = true_times(case, found["Prediction"][1].leads, places, data, cache)

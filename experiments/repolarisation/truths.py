@@ -1,40 +1,25 @@
 """`calibrate(full_beat=True)` and `predict` on beats of the other cell model, whose maps are known.
 
 Constants were set on `--tuning`, whose hearts are others. The prior's map is the same lattice beat
-with the durations at the centre of their prior, which takes calls below the public API.
+with even durations that shorten as late muscle's do.
 """
 
 import argparse
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 import calib
 import forward
-from calib.inverse.intervals import NINETY_PERCENT
-from calib.inverse.parameters.durations import FIRST_GRADIENT, Durations
-from calib.inverse.t_wave.intervals import ENDS
-from calib.inverse.t_wave.surrogate import RecoverySurrogate
 from experiments.conductors.beats import header, row
 from experiments.repolarisation.hearts import cached_truth, known_patient
 
 TUNING, REPORTED = range(5000, 5012), range(6000, 6020)
+ENDS, USUAL_SLOPE = {"shortest": 1, "longest": 99}, -0.4
 
 
 def holds(estimate, value):
     return estimate.low <= value <= estimate.high
-
-
-def gradients(truth, result):
-    """Those of the durations that come closest to the true map, with the true activation."""
-    beat = replace(result.simulation, activation_ms=truth.activation_ms)
-    start = Durations.for_qt(result.measured.qt_ms)
-    surrogate = RecoverySurrogate(result.patient, beat, 0.0, start)
-    step = np.linalg.lstsq(surrogate.smoothed.T, truth.repolarisation_ms - surrogate.times(start))[
-        0
-    ]
-    return (start.values + np.append(0, step))[FIRST_GRADIENT:]
 
 
 def scores(truth):
@@ -42,18 +27,14 @@ def scores(truth):
         result = calib.calibrate(truth.ecg, known_patient(truth.seed), full_beat=True)
         paced = calib.predict(result, "rv").qt_ms
     found, true = result.repolarisation, truth.repolarisation_ms
-    start = Durations.for_qt(found.measured_qt_ms)
-    prior = RecoverySurrogate(result.patient, result.simulation, 0.0, start).times(start)
+    prior = (1 + USUAL_SLOPE) * result.simulation.activation_ms
     errors, durations = result.repolarisation_ms - true, true - truth.activation_ms
     ends = {name: np.percentile(durations, share) for name, share in ENDS.items()}
     return {
-        "gradients": np.mean(
-            list(map(holds, found.gradients_ms.values(), gradients(truth, result)))
-        ),
         "r": np.corrcoef(result.repolarisation_ms, true)[0, 1],
         "prior": np.corrcoef(prior, true)[0, 1],
         "rms": np.sqrt(np.mean(errors**2)),
-        "covered": np.mean(np.abs(errors) < NINETY_PERCENT * result.repolarisation_sd_ms),
+        "covered": np.mean(np.abs(errors) < 1.645 * result.repolarisation_sd_ms),
         "ends": np.mean([holds(found.apd_ms[name], value) for name, value in ends.items()]),
         "end_ms": np.mean([abs(found.apd_ms[name].value - value) for name, value in ends.items()]),
         "t": found.t_correlation,
@@ -74,7 +55,7 @@ def main():
     found = list(map(scores, truths))
     header(
         *("Truth", "Hearts", "Map r (lowest)", "The prior's", "Map, ms RMS", "Nodes covered"),
-        *("Ends of APD, ms", "covered", "Gradients covered", "`t_correlation`"),
+        *("Ends of APD, ms", "covered", "`t_correlation`"),
     )
     for kind in ("layers", "random", "all"):
         own = [
@@ -92,7 +73,6 @@ def main():
             *(f"{median['rms']:.1f}", f"{each['covered'].mean():.0%}", f"{median['end_ms']:.1f}"),
             *(
                 f"{each['ends'].mean():.0%}",
-                f"{each['gradients'].mean():.0%}",
                 f"{median['t']:.2f}",
             ),
         )

@@ -15,8 +15,8 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 from scipy.optimize import minimize
 
 import forward.cells.compiled_maths  # noqa: F401  (teaches numba `forward.cells.maths`)
+from forward.anatomy.heart import ANISOTROPY
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL
-from forward.tissue.conduction import ANISOTROPY
 from forward.tissue.lattice.collision import CELL_PARAMETERS, CELL_VARIABLES, NEVER, make_collision
 from forward.tissue.lattice.relaxation import (
     MAGIC,

@@ -13,11 +13,11 @@ import numpy as np
 import xarray as xr
 
 import forward
-from experiments.truths.beats import make_beat, network_of
+from experiments.truths.beats import RISE_MS, make_beat, network_of
 from experiments.truths.conductor import true_conductor
 from experiments.truths.ecgsim import ecgsim_files, make_beats
 from experiments.truths.hearts import HEARTS, heart_files
-from experiments.truths.recording import twelve_leads
+from experiments.truths.recording import record, twelve_leads
 from experiments.truths.storage import seeded, stored
 
 BEATS_PER_HEART = {
@@ -106,6 +106,18 @@ def pacer(
     heart, conductor = patient.heart, true_conductor(case.heart_name, patient, cache)
     network = network_of(heart, _beat(case.name, heart, conductor, cache))
     return lambda leads: network.paced([(heart.from_patient(at), onset) for at, onset in leads])
+
+
+def premature_beat(case: Case, data: Path, cache: Path) -> xr.DataArray:
+    """The ECG of a focus at a random place in the tree and muscle of a second model's `case`."""
+
+    def make() -> dict[str, np.ndarray]:
+        random, patient = seeded(f"{case.name}-premature"), forward.prepare_patient(**case.files)
+        times = pacer(case, data, cache)([(random.choice(case.points_mm), 0.0)])
+        leads = true_conductor(case.heart_name, patient, cache)["leads"]
+        return {"signals": record(leads, times, RISE_MS, random)}
+
+    return twelve_leads(stored(cache / "premature" / f"{case.name}.npz", make)["signals"])
 
 
 def _beat(name: str, heart: forward.Heart, conductor: dict, cache: Path) -> dict[str, np.ndarray]:

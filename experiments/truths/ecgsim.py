@@ -23,7 +23,7 @@ SURFACE_M_S, WALL_M_S = 0.85, 0.5
 """Along the heart's surface and through its muscle; set for a QRS of about 130 to 190 ms."""
 
 # Each node stands for a patch some 15 mm wide, which a front takes a while to cross.
-_RISE_MS = 2.5
+RISE_MS = 2.5
 # A straight path is at most this long, and is along the surface if it keeps this near to it.
 _LONGEST_MM, _ON_SURFACE_MM = 35.0, 1.5
 _FOCI_PER_SURFACE = 4
@@ -43,6 +43,17 @@ def ecgsim_files(data: Path, cache: Path) -> dict:
     }
 
 
+def read_model(data: Path) -> tuple[Mesh, np.ndarray]:
+    """The heart's surface, and (8, 257) from its nodes' potentials to I, II and V1 to V6."""
+    folder = data / "torsos" / "ecgsim"
+    muscle, skin = read_tri(folder / "heart.tri"), read_tri(folder / "thorax.tri")
+    electrodes = forward.read_electrodes(folder / "electrodes.csv")
+    rows = KDTree(skin.vertices).query(np.array(list(electrodes.values())))[1]
+    # The matrix gives mV for potentials that go from 0 to 1.
+    transfer = loadmat(folder / "transfer.mat")["A"][rows] / UPSTROKE_MV
+    return muscle, lead_weights(list(electrodes))[INDEPENDENT] @ transfer
+
+
 def make_beats(data: Path, heart: forward.Heart) -> dict[str, np.ndarray]:
     """The sinus beat and 16 foci, through ECGSIM's own transfer matrix.
 
@@ -53,26 +64,19 @@ def make_beats(data: Path, heart: forward.Heart) -> dict[str, np.ndarray]:
         `points_mm` (257, 3) in its heart frame, the beats' `names` (17,) and `activation_ms`
         (17, 257), and under each name what `record` gives.
     """
-    folder = data / "torsos" / "ecgsim"
-    muscle, skin = read_tri(folder / "heart.tri"), read_tri(folder / "thorax.tri")
-    electrodes = forward.read_electrodes(folder / "electrodes.csv")
-    rows = KDTree(skin.vertices).query(np.array(list(electrodes.values())))[1]
-    # The matrix gives mV for potentials that go from 0 to 1.
-    transfer = loadmat(folder / "transfer.mat")["A"][rows] / UPSTROKE_MV
-    leads = lead_weights(list(electrodes))[INDEPENDENT] @ transfer
-
+    folder, (muscle, leads) = data / "torsos" / "ecgsim", read_model(data)
     points, sinus = heart.from_patient(muscle.vertices), loadmat(folder / "activation.mat")["depol"]
-    foci = _spread_foci(heart, points)
-    times = dijkstra(_paths(muscle), directed=False, indices=list(foci.values()))
+    foci = spread_foci(heart, points)
+    times = dijkstra(paths(muscle), directed=False, indices=list(foci.values()))
     names, times = ["sinus", *foci], np.vstack([sinus.ravel() - sinus.min(), times])
     signals = {
-        name: record(leads, each, _RISE_MS, seeded(name))
+        name: record(leads, each, RISE_MS, seeded(name))
         for name, each in zip(names, times, strict=True)
     }
     return {"points_mm": points, "names": np.array(names), "activation_ms": times, **signals}
 
 
-def _paths(muscle: Mesh) -> csr_array:
+def paths(muscle: Mesh) -> csr_array:
     """(v, v) ms along the straight lines between vertices that do not leave the muscle."""
     pairs = KDTree(muscle.vertices).query_pairs(_LONGEST_MM, output_type="ndarray")
     edges = muscle.triangles[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
@@ -85,7 +89,7 @@ def _paths(muscle: Mesh) -> csr_array:
     return csr_array((times[kept], tuple(pairs[kept].T)), shape=(len(muscle.vertices),) * 2)
 
 
-def _spread_foci(heart: forward.Heart, points: np.ndarray) -> dict[str, int]:
+def spread_foci(heart: forward.Heart, points: np.ndarray) -> dict[str, int]:
     """By name, the middle one of `points` in each quarter of each ventricle's two surfaces."""
     nodes = KDTree(heart.points).query(points)[1]
     inner = ~heart.outermost[nodes]

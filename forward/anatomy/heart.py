@@ -18,6 +18,9 @@ LAYER_MM = 3.0
 LAYER_RANGE_MM = (0.5, 8.0)
 """The thinnest and the thickest that may be asked for. The latter is nearly all of a wall."""
 
+ANISOTROPY = 0.25
+"""The usual ρ in the tensor c (ρ I + (1 - ρ) a aᵀ), for a fibre a (Rapaka et al., MICCAI 2012)."""
+
 # The helix angle at the endocardium, and its negative at the epicardium, in the rule of
 # `fibres.py`.
 FIBRE_ANGLE_DEG = 70.0
@@ -92,6 +95,8 @@ class Heart:
         roles: Which label of the file was taken as what, as in `lv=3,myo=2,rv=1`, if any was.
         added: (n,) whether each node is muscle that the file lacks, if the heart came from one.
         layer_mm: Thickness of the fast endocardial layers.
+        anisotropy: The diffusivity across the fibre, as a share of that along it.
+        unevenness: (n,) or one number: a further factor on the diffusivity, which is no scar.
     """
 
     spacing_mm: float
@@ -116,6 +121,8 @@ class Heart:
     roles: str = ""
     added: np.ndarray | None = None
     layer_mm: float = LAYER_MM
+    anisotropy: float = ANISOTROPY
+    unevenness: np.ndarray | float = 1.0
 
     def __repr__(self) -> str:
         return f"Heart({self.nodes} nodes at {self.spacing_mm:g} mm, {self.myocardium_ml:.0f} mL)"
@@ -134,6 +141,11 @@ class Heart:
     def points(self) -> np.ndarray:
         """(n, 3) node positions in the heart frame."""
         return self.origin_mm + self.spacing_mm * self.voxels
+
+    @property
+    def diffusivity_factors(self) -> np.ndarray | float:
+        """(n,) or one number: what scar and unevenness multiply each node's diffusivity by."""
+        return self.diffusivity_scale * self.unevenness
 
     @property
     def domains(self) -> np.ndarray:

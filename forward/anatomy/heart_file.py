@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from forward.anatomy.heart import LAYER_MM, Heart, ImageGrid
+from forward.anatomy.heart import ANISOTROPY, LAYER_MM, Heart, ImageGrid
+
+LATER_FIELDS = {"layer_mm": LAYER_MM, "anisotropy": ANISOTROPY, "unevenness": 1.0}
+"""Those that version 0.2.0 lacked, each with the value at which it is left out."""
 
 _LAYOUT = {
     "origin_mm": (("axis",), "mm"),
@@ -23,6 +26,7 @@ _LAYOUT = {
     "landmarks": (("landmark", "axis"), "mm"),
     "pose": (("pose_row", "pose_column"), "mm"),
     "diffusivity_scale": (("node",), "1"),
+    "unevenness": (("node",), "1"),
     "added": (("node",), "1"),
     "image_shape": (("axis",), "1"),
     "image_affine": (("pose_row", "pose_column"), "mm"),
@@ -36,8 +40,9 @@ def heart_to_dataset(heart: Heart) -> xr.Dataset:
     """Every field of `heart`: arrays as variables, and the rest as attributes."""
     values = {each.name: getattr(heart, each.name) for each in fields(heart)}
     values["heart_warnings"] = "\n".join(values.pop("warnings"))
-    if heart.layer_mm == LAYER_MM:
-        del values["layer_mm"]  # as in the files of version 0.2.0
+    for name, usual in LATER_FIELDS.items():
+        if np.all(values[name] == usual):
+            del values[name]
     if image := values.pop("image"):
         values |= {f"image_{each.name}": getattr(image, each.name) for each in fields(image)}
     values = {name: value for name, value in values.items() if value is not None}

@@ -69,10 +69,14 @@ class Chest:
 
         return (each.reshape(len(each), -1).T for each in changes())
 
+    def pose(self, records: Records) -> np.ndarray:
+        """(k, 6) each record's turn in degrees and shift in mm, as far as the skin allows them."""
+        return self._poses.under_skin(records.columns(*POSE))
+
     def weights(self, records: Records) -> np.ndarray:
         """(k, FIELDS, 8) each lead's weights, gains included."""
         sources = records.columns(*(f"source_{name}" for name in SOURCE_PARTS)) - 1
-        pose, count = self._poses.under_skin(records.columns(*POSE)), len(sources)
+        pose, count = self.pose(records), len(sources)
         shared = np.hstack([np.ones((count, 1)), pose, records.columns("isotropy"), sources])
         weights = np.repeat(shared[..., None].astype(np.float32), len(LEAD_NAMES), axis=2)
         # To one lead, a misplaced electrode is the opposite shift of the heart.
@@ -87,7 +91,7 @@ class Chest:
         flux = sum(w * each for w, each in zip(self.weights(record)[0], self.fluxes(), strict=True))
         links = (self.to_links @ flux) * living[self.ends].min(axis=1, keepdims=True)
         leads = incidence(self.ends, len(living)).T @ links
-        moved = self._poses.patient_at(self._poses.under_skin(record.columns(*POSE))[0])
+        moved = self._poses.patient_at(self.pose(record)[0])
         # The electrodes change as little as they must to give these leads.
         field = moved.lead_field
         change = np.linalg.pinv(self._to_leads) @ (leads.T - field.independent_leads())

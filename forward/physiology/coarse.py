@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from forward.anatomy.heart import Heart
 from forward.tissue.eikonal.medium import make_medium
@@ -42,12 +43,22 @@ class CoarseHeart:
         sums = self.gather @ np.asarray(values, np.float32)
         return (sums.T / (self.volumes * self.heart.nodes)).T.astype(np.float32)
 
-    def refined(self, values: np.ndarray) -> np.ndarray:
-        """(n,) `values` (m,) interpolated to the heart's own nodes."""
-        return self._interpolation @ values
+    def on_muscle(self, places_mm: np.ndarray) -> np.ndarray:
+        """`places_mm` (k, 3) in the heart frame, each brought to within a node of the muscle."""
+        distances, nodes = self._finder.query(places_mm)
+        kept = np.minimum(0.7 * self.medium.spacing_mm / (distances[:, None] + 1e-9), 1)
+        return self.points[nodes] + kept * (places_mm - self.points[nodes])
 
     @cached_property
-    def _interpolation(self) -> sparse.csr_array:
+    def _finder(self) -> KDTree:
+        return KDTree(self.points)
+
+    def refined(self, values: np.ndarray) -> np.ndarray:
+        """(n,) `values` (m,) interpolated to the heart's own nodes."""
+        return self.interpolation @ values
+
+    @cached_property
+    def interpolation(self) -> sparse.csr_array:
         """(n, m) trilinear weights, over those of the eight corners that are muscle."""
         medium = self.medium
         node_at = np.pad(medium.node_at, 2, constant_values=-1)

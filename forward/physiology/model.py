@@ -6,20 +6,18 @@ from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
-import numpy as np
-from scipy import fft
-
+from forward.anatomy.heart import ANISOTROPY
 from forward.errors import InputError, check_type
 from forward.patient import Patient, pacing_sites
 from forward.physiology.batches.engine import Engine
-from forward.physiology.batches.leads import low_pass
 from forward.physiology.chart import make_chart
 from forward.physiology.conduction_system.growth import grow_net
 from forward.physiology.conduction_system.net_file import read_net, write_net
 from forward.physiology.record import HeartParameters, Records
 from forward.physiology.recovery import repolarisation
-from forward.physiology.results import conduction_of, scar_warnings, simulations_of
+from forward.physiology.results import conduction_of, filtered, scar_warnings, simulations_of
 from forward.physiology.scar import kept_speed, scar_density
+from forward.physiology.unevenness import anisotropy_of, unevenness_of
 from forward.simulation import Simulation, simulate
 from forward.threads import map_on_threads, serial_algebra
 from forward.tissue.backend import Backend, uses_jax
@@ -45,9 +43,11 @@ class HeartModel:
                 f"The {patient.preset.name} preset has no conduction system. Make the patient "
                 "with `preset='clinical'`."
             )
-        self.patient, chart = patient, make_chart(heart := patient.heart)
+        # A record has its own muscle, in place of any that a calibration left in the heart.
+        heart = replace(patient.heart, anisotropy=ANISOTROPY, unevenness=1.0)
+        self.patient, chart = patient, make_chart(heart)
         strands = grow_net(heart, chart) if net is None else read_net(net, heart, chart)
-        self.engine = Engine(patient, chart, strands)
+        self.engine = Engine(replace(patient, heart=heart), chart, strands)
 
     def simulate(
         self,
@@ -57,7 +57,7 @@ class HeartModel:
         full_beat: bool = False,
         backend: Backend = "auto",
     ) -> Simulation:
-        """One beat's activation times and 12-lead ECG, from when the muscle is first stimulated.
+        """One beat's activation times and 12-lead ECG, from when the first muscle starts.
 
         Args:
             tissue: The `eikonal` model runs on a grid of about 3 mm. The `lattice` and the
@@ -69,10 +69,7 @@ class HeartModel:
         records = self._arrays(parameters)
         patient, conduction = self.realise(parameters)
         beat = simulate(patient, conduction, tissue=tissue, full_beat=full_beat, backend=backend)
-        slopes = np.diff(beat.ecg.values, prepend=0)
-        samples = fft.next_fast_len(2 * slopes.shape[1])
-        filtered = fft.irfft(fft.rfft(slopes, samples) * low_pass(records, samples, 1.0), samples)
-        ecg = beat.ecg.copy(data=filtered.cumsum(axis=1)[:, : slopes.shape[1]])
+        ecg = filtered(beat.ecg, parameters["filter_ms"])
         return replace(beat, ecg=ecg, warnings=beat.warnings + scar_warnings(self.engine, records))
 
     def sweep(
@@ -94,18 +91,26 @@ class HeartModel:
     def realise(self, parameters: HeartParameters) -> tuple[Patient, Conduction]:
         """The record as a patient and a conduction, for `forward.simulate` and all that takes them.
 
-        The patient has the record's layers, scar, pose, sources and gains. The sites are its foci
+        The patient has the record's muscle, scar, pose, sources and gains. The sites are its foci
         and the junctions that fire. `filter_ms` and `plateau` are in neither.
         """
         records, heart = self._arrays(parameters), self.patient.heart
         density = scar_density(self.engine.scar_places, records)[1].max(axis=0, initial=0)
         scale = heart.diffusivity_scale
         scale = scale * kept_speed(density) ** 2 if density.any() else scale
-        heart = replace(heart, diffusivity_scale=scale, layer_mm=parameters["layer_mm"])
+        heart = replace(
+            heart,
+            diffusivity_scale=scale,
+            layer_mm=parameters["layer_mm"],
+            anisotropy=anisotropy_of(records).item(),
+            unevenness=unevenness_of(heart, records),
+        )
         patient = self.engine.chest.patient(records, 1 - density)
         patient = replace(patient, heart=heart, sites=pacing_sites(heart, patient.preset))
-        conduction = conduction_of(self.engine, records, self.engine.run(records), 0)
-        return patient, replace(conduction, repolarisation=repolarisation(heart, records))
+        beats = self.engine.run(records)
+        cells = repolarisation(self.engine.heart, records, self.engine.maps(beats)[0])
+        conduction = conduction_of(self.engine, records, beats, 0)
+        return patient, replace(conduction, repolarisation=cells)
 
     def write_net(self, path: str | Path, parameters: HeartParameters | None = None) -> None:
         """Write the conduction system as lines in LPS mm, with a beat's times, in a `.vtu` file."""

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from forward.anatomy.heart import LAYER_MM
+from forward.anatomy.heart import ANISOTROPY, LAYER_MM
 from forward.torso.leads import INDEPENDENT, LEADS
 
 
@@ -18,7 +18,7 @@ class Parameter(NamedTuple):
     Attributes:
         median: Its value in a record that does not give it.
         spread: The prior's standard deviation: of its logarithm if it is `logarithmic`. It is 0
-            for a condition, which a healthy heart lacks.
+            for a condition, which a healthy heart lacks, and for what the population did not learn.
         limits: The least and the most that it may be.
         owner: Whether all of a person's beats share it.
     """
@@ -61,6 +61,9 @@ APD_GRADIENTS = {
     "rightward": (0.0, "at the RV's edge of the heart than at the LV's"),
     "rv": (0.0, "in the RV's free wall than elsewhere"),
 }
+WAVES = tuple(f"wave_{number}" for number in range(1, 33))
+"""The smooth patterns of `unevenness.py`."""
+APD_BENDS = tuple(f"apd_bend_{number}_ms" for number in range(1, 6))
 _DIRECTIONS = {"x": "left", "y": "back", "z": "head"}
 
 
@@ -86,6 +89,10 @@ _MUSCLE = [
     _factor("c_lv", "mm²/s", 900, 0.38, (100, 8000), "That of the LV's fast layer"),
     _factor("c_rv", "mm²/s", 900, 0.38, (100, 8000), "That of the RV's fast layer"),
     _factor("layer_mm", "mm", 0.7 * LAYER_MM, 0.45, (0.5, 8), "Thickness of those layers"),
+    _factor(
+        "across_ratio", "1", ANISOTROPY**0.5, 0, (0.45, 0.95), "Speed across over along fibres"
+    ),
+    *(_amount(name, "1", 0, 0, 0.4, "The RMS of this pattern in ln speed") for name in WAVES),
 ]
 # A junction takes 3 to 12 ms. The fascicles end in the early regions of Durrer et al. 1970,
 # and their own delays start those of the LV together, and the RV's a little later.
@@ -148,6 +155,8 @@ _RECOVERY = [
         for name, (median, where) in APD_GRADIENTS.items()
     ),
     _amount("plateau", "%/ms", 0.04, 0.05, 0.5, "How much higher a longer one's plateau is"),
+    *(_amount(name, "ms", 0, 0, 40, "The RMS of a bend in their map") for name in APD_BENDS),
+    _factor("slowing", "1", 4.5, 0, (1.2, 10), "Of their fall, as in `Repolarisation`"),
 ]
 _CONDITIONS = [
     *(
@@ -169,12 +178,17 @@ _CONDITIONS = [
 ]
 # A device's band of 150 to 40 Hz is a Gaussian of 0.9 to 3.3 ms. Averaging beats blurs them too.
 _RECORDING = [
-    Parameter("recording_gain", "1", 1, 0.05, True, (0.1, 10), "Multiplies every lead", "beat"),
+    Parameter("recording_gain", "1", 1, 0.05, True, (1e-6, 1e6), "Multiplies every lead", "beat"),
     Parameter("filter_ms", "ms", 2.0, 0.3, True, (0.5, 6), "The SD of a Gaussian filter", "beat"),
+]
+_BEAT = [
+    Parameter("source_mm", "mm", 4, 0, False, (0, 4), "Radius of what starts at time 0", "beat"),
+    Parameter("apd_slope", "1", 0, 0, False, (-1.5, 1), "Duration per ms of lateness", "beat"),
 ]
 
 PARAMETERS = {
-    each.name: each for each in (*_MUSCLE, *_NET, *_CHEST, *_RECOVERY, *_CONDITIONS, *_RECORDING)
+    each.name: each
+    for each in (*_MUSCLE, *_NET, *_CHEST, *_RECOVERY, *_CONDITIONS, *_RECORDING, *_BEAT)
 }
 COLUMNS = {name: index for index, name in enumerate(PARAMETERS)}
 """Each parameter's place in a row of values."""

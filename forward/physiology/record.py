@@ -142,6 +142,11 @@ class Records(NamedTuple):
                     places[beat, index], onsets[beat, index] = place, each.onset_ms
         return cls(np.array([each._row for each in records]), entrances, places, onsets)
 
+    @classmethod
+    def joined(cls, parts: Iterable[Self]) -> Self:
+        """The records of all the `parts`, which have room for as many foci."""
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
     def record(self, beat: int) -> HeartParameters:
         """The record of one of the beats."""
         places: list[Any] = [*ENTRANCES, *map(tuple, self.foci_mm[beat])]

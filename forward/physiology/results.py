@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+import xarray as xr
+from scipy import fft, ndimage
 
 from forward.physiology.batches.engine import Beats, Engine
 from forward.physiology.batches.leads import LATEST_MS, START_MS, STEP_MS
@@ -51,7 +52,7 @@ def simulations_of(
             tail_ms(None),
         )
         if full_beat:
-            own = repolarisation(heart, record)
+            own = repolarisation(heart, record, times)
             conduction, recovery = replace(conduction, repolarisation=own), times + own.apd_ms
             tail = tail_ms(float(own.apd_ms.mean()) + _LONGER_MS)
         samples = end_ms(min(beats.times_ms[beat].max(), LATEST_MS), tail) + 1 - int(START_MS)
@@ -61,6 +62,11 @@ def simulations_of(
             Simulation(conduction, times, ecg, delay, warnings, repolarisation_ms=recovery)
         )
     return simulations
+
+
+def filtered(ecg: xr.DataArray, filter_ms: float) -> xr.DataArray:
+    """A simulated `ecg` at 1 kHz, through a record's Gaussian filter."""
+    return ecg.copy(data=ndimage.gaussian_filter1d(ecg.values, filter_ms, mode="nearest"))
 
 
 def scar_warnings(engine: Engine, record: Records) -> tuple[str, ...]:

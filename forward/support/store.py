@@ -12,9 +12,9 @@ from forward.support.writing import check_folder, replacing
 FORMAT_VERSIONS = {
     "patient": 2,
     "training set": 2,
-    "model": 1,
+    "model": 2,
     "population": 1,
-    "set of posterior samples": 1,
+    "set of posterior samples": 2,
     "table of evaluation": 1,
     "table of uncertainty": 1,
 }

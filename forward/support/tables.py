@@ -222,3 +222,9 @@ def read_columns(
         labels.append(cells[-1] if label else "")
         values.append(numbers)
     return labels, np.array(values, dtype=float).reshape(-1, len(columns))
+
+
+def path_in_cell(text: str, folder: Path) -> Path:
+    """The path in a cell, from `folder`. Backslashes from Windows work elsewhere too."""
+    plain = folder / text
+    return folder / text.replace("\\", "/") if "\\" in text and not plain.exists() else plain

@@ -34,22 +34,27 @@ def replacing_files(folder: Path, outdated: Iterable[str] = (), last: str = "") 
     """Yield a scratch folder, whose files move into `folder` only if the block succeeds.
 
     Args:
-        outdated: Files of `folder` to remove just before the move.
+        outdated: Files of `folder` to remove just before the move, with subfolders that they empty.
         last: The file whose presence says that the rest are whole. It leaves first and comes last.
     """
     with locked(folder), writing(folder), _scratch(folder, "ecgcalib") as scratch:
         scratch.mkdir()
         yield scratch
-        files = sorted(scratch.iterdir(), key=lambda file: (file.name == last, file.name))
+        files = [path.relative_to(scratch) for path in scratch.rglob("*") if path.is_file()]
         for file in files:
-            _flush(file)
-            if (folder / file.name).is_dir():
-                raise InputError(f"{folder / file.name} is a folder. Choose another place.")
+            _flush(scratch / file)
+            if (folder / file).is_dir():
+                raise InputError(f"{folder / file} is a folder. Choose another place.")
+            check_folder((folder / file).parent)
         with uninterrupted():
             for name in filter(None, (last, *outdated)):
                 (folder / name).unlink(missing_ok=True)
-            for file in files:
-                file.replace(folder / file.name)
+                with suppress(OSError):
+                    for emptied in Path(name).parents[:-1]:
+                        (folder / emptied).rmdir()
+            for file in sorted(files, key=lambda file: (str(file) == last, file)):
+                (folder / file).parent.mkdir(parents=True, exist_ok=True)
+                (scratch / file).replace(folder / file)
 
 
 @contextmanager

@@ -7,9 +7,6 @@ from typing import Literal
 from forward.cells.repolarisation import Repolarisation
 from forward.errors import InputError, check_type
 
-ANISOTROPY = 0.25
-"""ρ in the diffusion tensor c (ρ I + (1 - ρ) a aᵀ), for a fibre a (Rapaka et al., MICCAI 2012)."""
-
 STIMULUS_MS = 1.0
 """For how long a site holds its cells depolarised, from the same paper."""
 

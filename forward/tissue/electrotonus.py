@@ -6,7 +6,6 @@ from scipy.sparse.linalg import cg
 
 from forward.anatomy.heart import Heart
 from forward.geometry.grid import FACES, neighbours
-from forward.tissue.conduction import ANISOTROPY
 
 COUPLING_MS = 20.0
 """For how long recovery times diffuse. It was set against the lattice on two hearts.
@@ -31,7 +30,7 @@ class Coupling:
         self, heart: Heart, diffusivity: np.ndarray, reached: np.ndarray, slowing: float = 1.0
     ) -> None:
         local = diffusivity * (COUPLING_MS * slowing**_BY_SLOWING / 1000 / heart.spacing_mm**2)
-        along_axes = local * (ANISOTROPY + (1 - ANISOTROPY) * heart.fibres.T**2)
+        along_axes = local * (heart.anisotropy + (1 - heart.anisotropy) * heart.fibres.T**2)
         ahead = neighbours(heart.voxels, FACES[::2])
         axes, tails = np.nonzero((ahead >= 0) & reached & reached[ahead])
         heads = ahead[axes, tails]

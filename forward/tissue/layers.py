@@ -31,7 +31,7 @@ def front_mixture(heart: Heart, blend: tuple[float, float] = LAYER_BLEND) -> np.
     mixture = tissue_shares(heart)
     mixture[0] += blend[1] * mixture[1:].sum(axis=0)
     mixture[1:] *= blend[0]
-    return (mixture * heart.diffusivity_scale).astype(np.float32)
+    return (mixture * heart.diffusivity_factors).astype(np.float32)
 
 
 def front_slowness(diffusivities: np.ndarray, mixture: np.ndarray, spacing_mm: float) -> np.ndarray:

@@ -68,7 +68,7 @@ SMALL = {
     "ecg.processed": Small("DATA --every 7", "of all sets"),
     "ecg.simulated_limits": Small("", "| focal |", {"BEATS": 4, "HEARTS": 1}),
     "ecg.reading": Small("DATA", "C1 to C6"),
-    "fitting.catheter_maps": Small("", "Intervals cover", {"CASES": 1}),
+    "fitting.catheter_maps": Small("", "| RV layer", {"CASES": 1}),
     "fitting.regression_records": Small("DATA", "Oxford"),
     "performance.cohort": Small(
         "DATA --out WORK --records 1 --workers 1 --only undisturbed", "MB a patient"
@@ -86,7 +86,7 @@ SMALL = {
         },
     ),
     "population.changes": Small("--people 1 --each 2", "| aortic_cusps |", {"SPACING_MM": 4}),
-    "population.engines": Small("--each 1", "| Ratio |", {"BEATS": 16, "REPEATS": 1}),
+    "population.engines": Small("--each 1", "A beat, ms", {"BEATS": 16, "REPEATS": 1}),
     "population.learn": Small(
         "DATA --people 1 --out WORK/population.nc",
         "Round 2",
@@ -98,7 +98,11 @@ SMALL = {
         {"SPACING_MM": 4, "FOLDS": 2, "REPEATS": 1, "TREES": 5},
     ),
     "population.width": Small("DATA --cache WORK", "| Trees", {"DRAWS": 16}),
-    "posterior.prior": Small("DATA", "| QRS, ms |"),
+    "posterior.pace_mapping": Small(
+        "DATA --cache WORK", "is predicted", {"MOST_FOCI": 1, "SPREAD": 2, "NEAR": 1}
+    ),
+    "posterior.ranks": Small("--draws 8", "| 2 |"),
+    "posterior.strips": Small("DATA --cache WORK", "| CRT007 |", {"PATIENT": {"spacing_mm": 3}}),
     "posterior.records": Small(
         "DATA --cache WORK --count 2", "halves exchanged", {"PATIENT": {"spacing_mm": 4}}
     ),

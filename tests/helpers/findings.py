@@ -7,22 +7,20 @@ import numpy as np
 import forward
 from calib.inverse.estimate import estimate_from
 from calib.inverse.findings import Origin, SegmentTime
-from calib.inverse.posterior.samples import JointSamples
+from calib.inverse.posterior.indices import INDICES, Indices
 from calib.population.prior import PATTERNS
-from calib.training.prior.coarse import CoarsePatient
-from calib.training.prior.indices import INDICES, Indices
 from forward.anatomy.segments import aha_segments, segment_means
+from forward.physiology.coarse import CoarseHeart
 
 
 def with_findings(result, pattern, times_ms=None):
     """`result` with the findings of coarse maps `times_ms`: by default, its own beat stretched."""
-    coarse, random = CoarsePatient(result.patient), np.random.default_rng(0)
+    coarse, random = CoarseHeart(result.patient.heart), np.random.default_rng(0)
     if times_ms is None:
         own = coarse.mean(result.simulation.activation_ms)
         times_ms = random.uniform(1.1, 1.5, (8, 1)) * (own - own.min())
-    segments, count = aha_segments(coarse.heart), len(times_ms)
+    segments = aha_segments(coarse.heart)
     means = np.array([segment_means(segments, times[coarse.parent]) for times in times_ms])
-    speeds = random.uniform(0.8, 1.2, (3, count, 3)) * result.conduction.diffusivities
     return replace(
         result,
         pattern=pattern,
@@ -32,7 +30,6 @@ def with_findings(result, pattern, times_ms=None):
         plausibility=0.41,
         activation_mean_ms=coarse.refined(times_ms.mean(axis=0)),
         activation_sd_ms=coarse.refined(times_ms.std(axis=0)),
-        samples=JointSamples(np.full(count, PATTERNS.index(pattern)), *speeds, times_ms),
     )
 
 

@@ -1,6 +1,6 @@
 """The numbers that the installed code derives from the files which release 0.2.0 stored.
 
-Run as a script on that release, it printed `0.2.0/numbers.json`. The files were made by
+Run on that release, with its own import paths, it printed `0.2.0/numbers.json`. The files came from
 
     recipe = calib.Recipe(128, 2, spacing_mm=4.0, seed=7, prior=calib.Prior(c_myo=450))
     calib.write_training_set(table := calib.generate(recipe), SET)
@@ -20,11 +20,12 @@ import numpy as np
 
 import calib
 import forward
+from calib.frozen.beat_set import VARIABLES
+from calib.frozen.network import decode
 from calib.inverse.posterior import network
 from calib.inverse.posterior.model import density_of, weights_of
 from calib.output.folder import read_findings
-from calib.training.prior.beat_set import SHAPE_STEP, VARIABLES
-from calib.training.prior.features import BeatFeatures
+from calib.training.prior.features import SHAPE_STEP, BeatFeatures
 
 HERE = Path(__file__).parent
 SET, POSTERIOR = HERE / "0.2.0/prior-set.nc", HERE / "0.2.0/posterior.nc"
@@ -52,7 +53,7 @@ def posterior():
     weights, measures = weights_of(model), heart.measures.values
     codes, logits = network.encode(weights, *beats, rows.doubts.values, np.tile(measures, (8, 1)))
     maps = network.node_maps(weights, heart.coordinates.values, measures)
-    answer = network.decode(weights, codes, rows.pattern.values, maps)
+    answer = decode(weights, codes, rows.pattern.values, maps)
     singly = (BeatFeatures(*(each[[row]] for each in beats)) for row in range(8))
     seen = (each._replace(present=each.present.astype(bool)) for each in singly)
     return {

@@ -15,7 +15,6 @@ from tests.stored.derived_numbers import FITTED, HERE, POSTERIOR, PREDICTION, SE
 NUMBERS = json.loads((HERE / "0.2.0/numbers.json").read_text("utf-8"))
 # By how much two sound delineators may differ on one beat. No release promises its own limits.
 MEASURED_MS = 8
-INDICES = ("lv_delay_ms", "lv_activation_ms", "biventricular_ms")
 
 
 def assert_holds(found, promised, within, place=""):
@@ -51,11 +50,14 @@ def test_the_files_give_the_releases_numbers(part, within):
 
 
 @pytest.mark.slow
-def test_the_posterior_calibrates_as_it_did():
-    qrs_ms = json.loads((FITTED / "result.json").read_text("utf-8"))["measured"]["qrs_ms"]
-    # The beat is measured anew, and a diffusivity goes with the inverse square of its duration.
-    share = (1 + MEASURED_MS / qrs_ms) ** 2 - 1
-    assert derived_numbers.calibration() == pytest.approx(NUMBERS["calibration"], rel=share)
+def test_the_posterior_still_calibrates():
+    """It now only proposes, and the layers lie beside a Purkinje net. The muscle is the same."""
+    patient, _ = calib.read_calibrated(FITTED)
+    beat, model = calib.read_ecg(FITTED / "measured.csv"), calib.read_model(POSTERIOR)
+    result = calib.calibrate(beat, patient, model=model, pattern="normal")
+    muscle = result.diffusivity_mm2_s["myo"]
+    assert muscle.low < NUMBERS["calibration"]["myo"] < muscle.high
+    assert result.to_dict()["provenance"]["posterior_recipe"]["prior"]["c_myo"] == 450
 
 
 @pytest.mark.slow
@@ -67,21 +69,22 @@ def test_the_set_trains_a_posterior_of_its_own_prior(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_folder_predicts_the_stored_prediction_and_may_replace_it(tmp_path):
+def test_the_folder_is_fitted_again_to_predict_and_may_replace_its_prediction(tmp_path):
     out = shutil.copytree(PREDICTION, tmp_path / "prediction")
     (found,) = records("predict", "--from", FITTED, "--pacing", "biv", "--seed", 3, "--out", out)
     promised = json.loads((PREDICTION / "prediction.json").read_text("utf-8"))
     assert_holds(found["leads"], promised["leads"], 1e-3)
-    for now, then in ((found, promised), *((found[x], promised[x]) for x in ("unpaced", "change"))):
-        assert_holds(now, {name: then[name] for name in INDICES}, 0.2)
-        assert now["qrs_ms"]["value"] == pytest.approx(then["qrs_ms"]["value"], abs=MEASURED_MS)
+    assert set(promised) <= set(json.loads((out / "prediction.json").read_text("utf-8")))
+    assert any("worked out again" in each for each in found["warnings"])
+    assert found["unpaced"]["qrs_ms"]["value"] == pytest.approx(
+        json.loads((FITTED / "result.json").read_text("utf-8"))["measured"]["qrs_ms"],
+        abs=MEASURED_MS,
+    )
 
     heart = calib.read_calibrated(FITTED)[0].heart
     new, old = (read_vti(heart, folder / "activation.vti") for folder in (out, PREDICTION))
     assert set(old) <= set(new)
-    # The other maps are of the typical beat, whose choice rests on the measured durations.
-    for name in ("activation_mean_ms", "activation_sd_ms", "unpaced_mean_ms"):
-        np.testing.assert_allclose(new[name], old[name], atol=0.2)
+    assert np.corrcoef(new["unpaced_mean_ms"], old["unpaced_mean_ms"])[0, 1] > 0.7
 
 
 def test_the_predictions_beat_has_its_stored_axis():

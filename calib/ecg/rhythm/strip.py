@@ -134,7 +134,8 @@ def nearest_group(
         )
     distances = [np.abs(np.array(times) - beat_at).min() for times in times_s]
     found_s = first_s + strip.centres / 1e3
-    if len(found_s):
+    # A time that a group lists is always good, even where its complex is far from any peak.
+    if len(found_s) and min(distances) > 0.005:
         nearest_s = found_s[np.argmin(np.abs(found_s - beat_at))]
         if np.abs(np.concatenate(times_s) - nearest_s).min() > COMPLEX_MS / 1e3:
             raise InputError(

@@ -1,58 +1,55 @@
-"""The network from a complex to a heart's conduction. One function serves NumPy and JAX.
+"""The network that proposes a heart for a QRS complex. One function serves NumPy and JAX.
 
 An encoder reads the complex and gives the pattern. Given a pattern, a second part gives the
-diffusivities and the weights of some maps, which a third makes from each node's coordinates.
+conditions, the person's scores, and the weights of some maps whose sum is a focus's log odds. A
+third makes those maps from each node's coordinates.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.population.prior import PATTERNS
+from calib.population.person import PERSON
+from calib.population.prior import CONDITIONS, PATTERNS
 from calib.training.prior.coordinates import COORDINATES, MEASURES
 from calib.training.prior.features import SAMPLES, TIMINGS
 
 Array = Any
 """Of NumPy or of JAX."""
+
 Weights = dict[str, Array]
 
-SCALARS = 7
-"""The logarithms of cMyo, and of cLV and cRV as met, as driven and as paced."""
-
-_TYPICAL = np.log([340.0, 1300, 1300, 2000, 2000, 700, 1300], dtype=np.float32)
-_WIDTH, _NODE_WIDTH, _ENCODING, _DECODING = 320, 128, 2, 1
-# How many maps are summed for a node's mean time, for its spread and for its odds as the origin.
-_MAPS = (96, 32, 48)
+_WIDTH, _NODE_WIDTH, _ENCODING, _DECODING, _MAPS = 320, 128, 2, 1, 48
 _INPUTS = 8 * SAMPLES + len(TIMINGS) + 8 + 2 + len(MEASURES)
-# No standard deviation is less than this, in widths of the complex or in logarithms.
-_LEAST_SD = 0.03
+_ANSWERS = (len(CONDITIONS), len(PERSON), len(PERSON), _MAPS)
 
 
 class Answer(NamedTuple):
     """What the network gives for (..., k) beats of one heart each, at m of its nodes.
 
     Attributes:
-        scalars, scalar_sds: (..., k, SCALARS) a Gaussian for each.
-        times, time_sds: (..., k, m) likewise, from the first activation, in widths of the complex.
+        condition_logits: (..., k, conditions) the log odds of each of `CONDITIONS`.
+        scores, deviations: (..., k, scores) a Gaussian for each of `PERSON`, within the prior's.
         origin_logits: (..., k, m) the log odds that a focus is at each node.
     """
 
-    scalars: Array
-    scalar_sds: Array
-    times: Array
-    time_sds: Array
+    condition_logits: Array
+    scores: Array
+    deviations: Array
     origin_logits: Array
 
 
-def initial_weights(random: np.random.Generator) -> Weights:
+def initial_weights(
+    random: np.random.Generator, answers: int = sum(_ANSWERS), maps: int = _MAPS
+) -> Weights:
     """Weights to start learning from. A matrix's last row is its bias."""
     sizes = {
         "beat": (_INPUTS, _WIDTH, 1.0),
         "pattern": (_WIDTH, len(PATTERNS), 0.1),
         "given": (len(PATTERNS), _WIDTH, 0.5),
-        "answer": (_WIDTH, 2 * SCALARS + sum(_MAPS), 0.1),
+        "answer": (_WIDTH, answers, 0.1),
         "node": (len(COORDINATES) + len(MEASURES), _NODE_WIDTH, 2.0),
-        "maps": (_NODE_WIDTH, sum(_MAPS), 0.5),
+        "maps": (_NODE_WIDTH, maps, 0.5),
     }
     blocks = ("encode", _ENCODING, _WIDTH), ("decode", _DECODING, _WIDTH), ("place", 1, _NODE_WIDTH)
     for name, count, width in blocks:
@@ -65,17 +62,6 @@ def initial_weights(random: np.random.Generator) -> Weights:
         ).astype(np.float32)
         for name, (rows, columns, gain) in sizes.items()
     }
-
-
-def scalars_of(diffusivities: np.ndarray, driven: np.ndarray, paced: np.ndarray) -> np.ndarray:
-    """(k, SCALARS) from the three sets of diffusivities (k, 3) in mm²/s."""
-    return np.log(np.hstack([diffusivities, driven[:, 1:], paced[:, 1:]]))
-
-
-def diffusivities_of(scalars: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The inverse of `scalars_of`."""
-    values = np.exp(scalars)
-    return values[:, :3], values[:, [0, 3, 4]], values[:, [0, 5, 6]]
 
 
 def encode(
@@ -103,18 +89,20 @@ def node_maps(weights: Weights, coordinates: Array, measures: Array) -> Array:
     return _linear(weights["maps"], _blocks(weights, "place", hidden))
 
 
+def outputs(weights: Weights, codes: Array, patterns: Array) -> Array:
+    """(..., k, answers) the last layer for `codes` (..., k, width), given `patterns` (..., k)."""
+    return _linear(
+        weights["answer"], _blocks(weights, "decode", codes + weights["given"][patterns])
+    )
+
+
 def decode(weights: Weights, codes: Array, patterns: Array, maps: Array) -> Answer:
-    """The answer for `codes` (..., k, width), if the beats have these `patterns` (..., k)."""
+    """Those `outputs` as an answer, for a heart with these `node_maps`."""
     xp = codes.__array_namespace__()
-    hidden = _blocks(weights, "decode", codes + weights["given"][patterns])
-    scalars, spreads, *shares = xp.split(
-        _linear(weights["answer"], hidden), np.cumsum([SCALARS, SCALARS, *_MAPS[:-1]]), axis=-1
+    conditions, scores, widths, shares = xp.split(
+        outputs(weights, codes, patterns), np.cumsum(_ANSWERS[:-1]), axis=-1
     )
-    parts = xp.split(maps, np.cumsum(_MAPS[:-1]), axis=-1)
-    times, time_spreads, logits = (a @ b.mT for a, b in zip(shares, parts, strict=True))
-    return Answer(
-        _TYPICAL + scalars, _positive(spreads), 2.5 + times, _positive(time_spreads), 3 * logits
-    )
+    return Answer(conditions, scores, 0.52 + 0.48 * xp.tanh(widths + 1.5), 3 * shares @ maps.mT)
 
 
 def _linear(matrix: Array, inputs: Array) -> Array:
@@ -129,7 +117,3 @@ def _blocks(weights: Weights, name: str, hidden: Array) -> Array:
         gated = inner * (0.5 + 0.5 * inner.__array_namespace__().tanh(0.8 * inner))
         hidden, index = hidden + _linear(weights[f"{name}_{index}_out"], gated), index + 1
     return hidden
-
-
-def _positive(values: Array) -> Array:
-    return _LEAST_SD + 0.25 * (values + (values**2 + 4) ** 0.5)

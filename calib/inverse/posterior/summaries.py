@@ -1,54 +1,55 @@
-"""What is reported of a posterior: its map, segments, indices and origin."""
-
-from typing import Any
+"""What is reported of a posterior's samples: their map, segments, indices and origins."""
 
 import numpy as np
-from scipy.special import softmax
 
-from calib.inverse.estimate import estimate_from
+from calib.inverse.estimate import estimate_from, is_unconstrained
 from calib.inverse.findings import Findings, Origin, SegmentTime
-from calib.inverse.posterior.samples import JointSamples
-from calib.training.prior.coarse import CoarsePatient
-from calib.training.prior.indices import INDICES
-from calib.training.prior.simulator import Simulator
-from forward.anatomy.heart import Heart
+from calib.inverse.posterior.indices import INDICES, Indices
+from calib.inverse.posterior.samples import Samples
+from calib.population.person import PERSON, PersonPrior
+from calib.training.recipe import DOMAINS
 from forward.anatomy.segments import aha_segments
+from forward.physiology.batches.engine import Beats
+from forward.tissue.conduction import FOCUS_RADIUS_MM
 
-# Divides the origin's log odds, for what real hearts have and the prior has not. It was set on the
-# tuning cases of experiments/posterior/truths.py.
-_TEMPERATURE = 1.8
+# Muscle that is later than this, or never starts, is given this time.
+_LATEST_MS = 400.0
 
 
-def summarise(
-    simulator: Simulator, samples: JointSamples, mean_ms: np.ndarray, /, **others: Any
-) -> Findings:
-    """The findings that come from `samples` and their map `mean_ms` (m,), with some `others`."""
-    coarse, segments = simulator.coarse, aha_segments(simulator.coarse.heart)
+def maps_of(beats: Beats) -> np.ndarray:
+    """(k, m) the beats' times at the coarse nodes, all finite."""
+    return np.minimum(beats.times_ms, _LATEST_MS)
+
+
+def summarise(samples: Samples, prior: PersonPrior) -> Findings:
+    """The findings that come from the main beat of every sample."""
+    coarse, records = samples.model.engine.coarse, samples.records[0]
+    times, segments = maps_of(samples.model.engine.run(records)), aha_segments(coarse.heart)
     numbers = np.unique(segments)
     members = coarse.gather @ (segments[:, None] == numbers).astype(np.float32)
-    by_segment = samples.times_ms @ (members / members.sum(axis=0))
-    spread = np.sqrt(np.mean((samples.times_ms - mean_ms) ** 2, axis=0))
-    indices = map(estimate_from, simulator.indices(samples.times_ms).T)
+    by_segment = map(estimate_from, (times @ (members / members.sum(axis=0))).T)
+    is_open = is_unconstrained(np.log(samples.diffusivities).std(axis=0), prior.spreads(PERSON)[:3])
     return Findings(
-        segments=tuple(map(SegmentTime, numbers.tolist(), map(estimate_from, by_segment.T))),
-        indices=dict(zip(INDICES, indices, strict=True)),
-        activation_mean_ms=coarse.refined(mean_ms),
-        activation_sd_ms=coarse.refined(spread),
-        **others,
+        segments=tuple(map(SegmentTime, numbers.tolist(), by_segment)),
+        indices=dict(zip(INDICES, map(estimate_from, Indices(coarse)(times).T), strict=True)),
+        activation_mean_ms=coarse.refined(times.mean(axis=0)),
+        activation_sd_ms=coarse.refined(times.std(axis=0)),
+        unconstrained=tuple(np.compress(is_open, DOMAINS).tolist()),
+        samples=samples,
     )
 
 
-def locate(heart: Heart, coarse: CoarsePatient, logits: np.ndarray) -> tuple[np.ndarray, Origin]:
-    """The place (3,) in the heart frame that is expected to be nearest a focus, and its report."""
-    chances, points = softmax(logits.astype(float) / _TEMPERATURE), coarse.points
-    centre = chances @ points
-    for _ in range(20):  # Weiszfeld's iteration for the geometric median
-        pulls = chances / (np.linalg.norm(points - centre, axis=1) + 1)
-        centre = pulls @ points / pulls.sum()
-    node = np.linalg.norm(heart.points - centre, axis=1).argmin()
-    centre = heart.points[node]
-    distances = np.linalg.norm(points - centre, axis=1)
-    order = np.argsort(distances)
-    radius = distances[order][np.searchsorted(chances[order].cumsum(), 0.9)]
-    x, y, z = heart.to_patient(centre).tolist()
-    return centre, Origin((x, y, z), float(radius), int(aha_segments(heart)[node]))
+def origin_of(samples: Samples, beat: int) -> Origin | None:
+    """Where one beat starts, if it has a focus in the central sample. Of several, the earliest."""
+    engine, records = samples.model.engine, samples.records[beat]
+    first = records.foci_ms[0].argmin()
+    focal = np.isfinite(records.foci_ms[:, first])
+    if not focal[0]:
+        return None
+    places = engine.heart.from_patient(records.foci_mm[focal, first])
+    node = engine.nearest_node(places.mean(axis=0))
+    radius = np.percentile(np.linalg.norm(places - engine.heart.points[node], axis=1), 90)
+    # A record's focus is a ball, and no ECG shows which of its cells was first.
+    radius += FOCUS_RADIUS_MM
+    x, y, z = engine.heart.to_patient(engine.heart.points[node]).tolist()
+    return Origin((x, y, z), float(radius), int(aha_segments(engine.heart)[node]))

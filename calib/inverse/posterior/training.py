@@ -7,11 +7,14 @@ import xarray as xr
 
 from calib.inverse.posterior.model import PosteriorModel, packed
 from calib.inverse.posterior.plausibility import fit_density
-from calib.training.prior.beat_set import FEWEST_SIMULATIONS, SHAPE_STEP
+from calib.moved import frozen
+from calib.training.prior.beat_set import FEWEST_SIMULATIONS
+from calib.training.prior.features import SHAPE_STEP
+from calib.training.set_file import is_of_0_2_0
 from forward.errors import InputError
 from forward.support.checks import check_number
 
-EPOCHS = 32
+EPOCHS = 14
 
 _DENSITY_ROWS = 60_000
 
@@ -23,17 +26,19 @@ def train_posterior(
     progress: Callable[[int], None] | None = None,
 ) -> PosteriorModel:
     """Learn the network in so many passes over the set, which `progress` counts."""
-    from calib.inverse.posterior.learning import Batches, learn
+    from calib.inverse.posterior import learning
 
     check_number("`epochs`", epochs, 1, 10_000, whole=True)
     check_number("`seed`", seed, 0, 2**32 - 1, whole=True)
-    whole = np.flatnonzero(training_set.present.values[:, 0].all(axis=1))
+    recorded = training_set.isel(recording=0, missing_dims="ignore")
+    whole = np.flatnonzero(recorded.present.values.all(axis=1))
     if len(whole) < FEWEST_SIMULATIONS / 2:
         raise InputError(
             f"The training set is too small. Generate at least {FEWEST_SIMULATIONS} simulations; "
             "a usable posterior needs tens of thousands."
         )
     rows = np.random.default_rng(seed).permutation(whole)[:_DENSITY_ROWS]
-    shapes, timings = (training_set[name].values[rows, 0] for name in ("shapes", "timings"))
+    shapes, timings = (recorded[name].values[rows] for name in ("shapes", "timings"))
     density = fit_density(shapes * SHAPE_STEP, timings, seed)
-    return packed(learn(Batches(training_set), epochs, seed, progress), density, training_set)
+    learner = frozen("learning") if is_of_0_2_0(training_set) else learning
+    return packed(learner.learned(training_set, epochs, seed, progress), density, training_set)

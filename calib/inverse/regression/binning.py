@@ -1,10 +1,12 @@
 """How much of each diffusivity a duration and an axis leave open (Zettinig et al. 2013, 3.1)."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
+from calib.inverse.posterior.model import PosteriorModel
 from calib.inverse.regression.samples import samples_of
 from calib.training.recipe import DOMAINS
 from forward.errors import InputError
@@ -16,7 +18,13 @@ _SPAN_PERCENT = (0.5, 99.5)
 
 
 def uncertainty(
-    training_set: xr.Dataset, bins: int = 20, *, out: str | Path | None = None
+    training_set: xr.Dataset | PosteriorModel,
+    bins: int = 20,
+    *,
+    out: str | Path | None = None,
+    progress: Callable[[int], None] | None = None,
+    draws: int | None = None,
+    seed: int = 0,
 ) -> xr.Dataset:
     """The spread of the diffusivities among rows that share a bin of the normalised features.
 
@@ -24,11 +32,21 @@ def uncertainty(
     of the rows join the outermost ones. Every SD is in percent of that of the whole set.
     The folder `out` receives `uncertainty.nc` and `uncertainty.png`.
 
+    Given a `PosteriorModel`, it returns what `evaluate` does, from one beat and from two.
+
     Returns:
         `local_sd` (domain, qrs, axis), NaN in bins of fewer than two rows; their `count`;
         `local_sd_percent` (domain), the paper's mean over bins; and `pooled_sd_percent`, the RMS
         over rows, which compares with the error from `evaluate`.
     """
+    if isinstance(training_set, PosteriorModel):
+        from calib.inverse.posterior.evaluation import evaluate_posterior
+
+        if bins != 20:
+            raise InputError("A posterior reads the whole complex, in no `bins`. Leave that out.")
+        return evaluate_posterior(training_set, 2, draws, seed, out, progress)
+    if draws is not None:
+        raise InputError("A regression is judged on its set's rows. Leave `draws` out.")
     if bins not in range(1, MOST_BINS + 1):
         raise InputError(f"{bins} bins cannot be used. Give 1 to {MOST_BINS}.")
     samples = samples_of(training_set)

@@ -77,7 +77,7 @@ class Model:
 
     def save(self, path: str | Path) -> None:
         """Write the model as netCDF-4."""
-        write_dataset(self.dataset, path, "model")
+        write_dataset(self.dataset, path, "model", format_version=1)
 
     def covers_axis(self, normalised: np.ndarray) -> bool:
         """Whether training beats of about this duration ever had this axis."""

@@ -50,7 +50,7 @@ def samples_of(training_set: xr.Dataset, normalise: bool = True) -> Samples:
         use = "is one of labelled ECGs" if is_labelled(training_set) else "trains a posterior"
         raise InputError(
             f"This set {use}, and has no scouts for a regression. Give the set of a "
-            "recipe without [prior]."
+            "recipe without [prior], or a posterior that was trained on this one."
         )
     rows = training_set.isel(row=np.isfinite(training_set.qrs_ms.values))
     recipe = recipe_of(rows)

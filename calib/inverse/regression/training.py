@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 from sklearn.base import clone
 
+from calib.inverse.posterior.model import PosteriorModel
 from calib.inverse.regression.model import FITS, Model, constrain
 from calib.inverse.regression.regressors import make_regressor
 from calib.inverse.regression.samples import Samples, by_domain, samples_of
@@ -63,20 +64,33 @@ def train_regression(
 
 
 def evaluate(
-    training_set: xr.Dataset,
+    training_set: xr.Dataset | PosteriorModel,
     regressor: str = "polynomial",
     *,
     degree: int | None = None,
     normalise: bool = True,
     out: str | Path | None = None,
     progress: RowCounter | None = None,
-) -> dict[str, float]:
+    draws: int | None = None,
+    seed: int = 0,
+) -> Any:
     """Leave-one-heart-out RMS error of `myo`, `lv` and `rv`, in percent of their SD.
 
     Both are taken on the preset's scale, which is logarithmic for `clinical`. The arguments are
     those of `calib.train`, and each usable row is held out once. The folder `out` receives every
     estimate beside its truth, in `evaluation.nc` and `evaluation.png`.
+
+    Given a `PosteriorModel`, it fits one beat of each of so many `draws` from its prior, 300 by
+    default, and returns a dataset of their ranks, coverage and errors. `progress` counts those.
     """
+    if isinstance(training_set, PosteriorModel):
+        from calib.inverse.posterior.evaluation import evaluate_posterior
+
+        if (regressor, degree, normalise) != ("polynomial", None, True):
+            raise InputError("A posterior has no `regressor`, `degree` or scouts. Leave them out.")
+        return evaluate_posterior(training_set, 1, draws, seed, out, progress)
+    if draws is not None:
+        raise InputError("A regression is judged on its set's rows. Leave `draws` out.")
     estimator, samples = make_regressor(regressor, degree), samples_of(training_set, normalise)
     if out is not None:
         from calib.output.figures.training import check_pair, save_pair

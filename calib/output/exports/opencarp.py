@@ -10,7 +10,7 @@ from calib.output.exports.opencarp_settings import SCALES, parameter_text
 from calib.output.json_text import to_json
 from forward.anatomy.heart import Domain, Heart
 from forward.cells.mitchell_schaeffer import plane_wave_speed
-from forward.tissue.conduction import ANISOTROPY, Conduction, Site
+from forward.tissue.conduction import Conduction, Site
 from forward.tissue.layers import tissue_shares
 from forward.tissue.pacing import stimulus_onsets
 
@@ -96,7 +96,7 @@ def _first_sites(heart: Heart, sites: tuple[Site, ...]) -> np.ndarray:
 
 def _scales(heart: Heart, conduction: Conduction, regions: list[dict[str, Any]]) -> np.ndarray:
     """(n,) each node's diffusivity over its region's. A voxel at a layer's edge is a mixture."""
-    own = np.array(conduction.diffusivities) @ tissue_shares(heart) * heart.diffusivity_scale
+    own = np.array(conduction.diffusivities) @ tissue_shares(heart) * heart.diffusivity_factors
     speeds = np.zeros(2 * SCAR_TAGS)
     for region in regions:
         speeds[region["tag"]] = region["velocity_along_m_s"]
@@ -143,7 +143,7 @@ def _region(heart: Heart, conduction: Conduction, tags: np.ndarray, tag: int) ->
         "tag": tag,
         "name": domain.name.lower() + "_scar" * (tag > SCAR_TAGS),
         "velocity_along_m_s": plane_wave_speed(diffusivity),
-        "velocity_across_m_s": plane_wave_speed(ANISOTROPY * diffusivity),
+        "velocity_across_m_s": plane_wave_speed(heart.anisotropy * diffusivity),
     }
 
 

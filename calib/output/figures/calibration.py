@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from calib.ecg.measurement import Measurement
 from calib.inverse.calibration import Calibration
-from calib.inverse.findings import lead_gains
+from calib.inverse.findings import BeatFit, lead_gains
 from calib.output.figures.activation import activation_figure, posterior_figure, segments_figure
 from calib.output.figures.anatomy import draw_torso
 from calib.output.figures.repolarisation import repolarisation_figure
@@ -18,7 +18,7 @@ _SQUARE_MS, _SQUARE_MV = 40, 0.1
 _BEFORE_MS = 40
 
 
-def ecg_figure(result: Calibration, until_ms: float = 0.0) -> Figure:
+def ecg_figure(result: Calibration | BeatFit, until_ms: float = 0.0) -> Figure:
     """The measured and the simulated beat in the clinical 3 × 4 layout, on ECG paper.
 
     All the leads share one pair of axes, like a printed sheet. Time is stretched to show the QRS,
@@ -120,4 +120,5 @@ _FIGURES: dict[str, Callable[[Calibration], Figure | None]] = {
 def make_figures(result: Calibration, without: tuple[str, ...] = ()) -> dict[str, Figure]:
     """Every figure that applies to `result`, by name, but for those named in `without`."""
     wanted = {name: draw for name, draw in _FIGURES.items() if name not in without}
-    return {name: figure for name, draw in wanted.items() if (figure := draw(result))}
+    others = {f"beat_{at}": ecg_figure(x) for at, x in enumerate(result.beats or ()) if at}
+    return {name: figure for name, draw in wanted.items() if (figure := draw(result))} | others

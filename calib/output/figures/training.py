@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
@@ -44,6 +45,21 @@ def errors_figure(held_out: xr.Dataset) -> Figure:
     return figure
 
 
+def ranks_figure(table: xr.Dataset) -> Figure:
+    """A posterior's rank histograms, a row for each count of beats. Flat ones are right."""
+    figure = Figure(figsize=(10, 0.4 + 2.6 * table.sizes["beats"]), layout="constrained")
+    rows = figure.subplots(table.sizes["beats"], 3, sharey=True, squeeze=False)
+    for panels, beats in zip(rows, table.beats.values, strict=True):
+        for panel, (domain, title) in zip(panels, DOMAIN_SYMBOLS.items(), strict=True):
+            own = table.sel(beats=beats, domain=domain)
+            panel.stairs(own.rank_counts, np.linspace(0, 1, own.sizes["bin"] + 1), fill=True)
+            panel.axhline(float(own.rank_counts.mean()), color="black", linewidth=1)
+            panel.set_title(f"{title}: SD {float(own.sd_percent):.0f} % of the prior's")
+            panel.set_xlabel("share of the samples below the truth")
+        panels[0].set_ylabel(f"draws, from {beats} beat{'s' * int(beats > 1)}")
+    return figure
+
+
 _FIGURES = {"uncertainty": maps_figure, "evaluation": errors_figure}
 
 
@@ -60,4 +76,5 @@ def save_pair(name: str, values: xr.Dataset, folder: Path) -> None:
     check_pair(name, folder)
     with replacing_files(folder) as scratch:
         write_dataset(values, scratch / f"{name}.nc", f"table of {name}")
-        _FIGURES[name](values).savefig(scratch / f"{name}.png", format="png", dpi=110)
+        draw = ranks_figure if "rank" in values else _FIGURES[name]
+        draw(values).savefig(scratch / f"{name}.png", format="png", dpi=110)

@@ -12,6 +12,8 @@ from calib.output.figures.activation import SPREAD_COLOURS, TIME_COLOURS, activa
 from forward.geometry.grid import neighbours, unit
 
 _MOST_POINTS = 40_000
+# Of a conduction system's hundred junctions, only the first are marked.
+_MOST_SITES = 16
 _NEVER = (160, 160, 160)
 
 
@@ -54,7 +56,7 @@ def activation_view(result: Calibration) -> dict[str, Any]:
         },
         "sites": [
             {"place": (scale * (site.position_mm - centre)).tolist(), "onset": round(site.onset_ms)}
-            for site in result.conduction.sites
+            for site in result.conduction.sites[:_MOST_SITES]
         ],
     }
 

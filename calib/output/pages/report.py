@@ -22,6 +22,7 @@ def render_page(result: Calibration) -> str:
         answer=_answer(result),
         pictures={name: as_png(figure) for name, figure in figures.items()},
         segments=summary.segment_rows(result),
+        beats=summary.beat_rows(result),
         recovery={
             "sentences": summary.repolarisation_sentences(result),
             "rows": summary.repolarisation_rows(result),

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from forward.anatomy.cohort import Shape, draw_shape, heart_of
-from forward.anatomy.heart import FIBRE_ANGLE_DEG, LAYER_MM, Heart
+from forward.anatomy.heart import FIBRE_ANGLE_DEG, Heart
 from forward.anatomy.outflow import with_outflow
 from forward.errors import InputError
 from forward.patient import Patient, assemble_patient, make_patient
@@ -27,8 +27,6 @@ def draw_person(
     seed: int,
     spacing_mm: float,
     conductor: str | None = None,
-    *,
-    layer_mm: float = LAYER_MM,
     outflow: bool = False,
 ) -> Patient:
     """The generated person `seed`, as a user would describe them. Hidden errors come on top."""
@@ -37,7 +35,6 @@ def draw_person(
     if outflow:
         heart = with_outflow(heart)
     heart = heart.with_fibre_angle(FIBRE_ANGLE_DEG + random.normal(0, _HELIX_DEG))
-    heart = replace(heart, layer_mm=layer_mm)
     while random.random() > _IN_ATLAS:
         try:
             return _in_own_torso(heart, conductor, random)

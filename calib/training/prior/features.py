@@ -4,11 +4,15 @@ Its size, its timing and the patient's own way of seeing the heart are taken out
 set by its energy and not by its limits, on which delineators and halves of one strip disagree.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from calib.ecg.measurement import Measurement
+from forward.anatomy.cohort import make_heart
+from forward.patient import Patient, make_patient
+from forward.torso.lead_field import lead_vectors
 from forward.torso.leads import FROM_INDEPENDENT, INDEPENDENT, LEADS
 
 STEP_MS = 2.0
@@ -16,6 +20,8 @@ TIME_MS = np.arange(-24, 296, STEP_MS, dtype=np.float32)
 """The samples that a complex is given at. It may start at about 0, and be 280 ms wide."""
 
 SAMPLES = 40
+SHAPE_STEP = 1 / 24
+"""What one count of a stored shape is worth."""
 TIMINGS = ("log_width", "before", "after", "log_limb_size")
 TYPICAL_WIDTH_MS = 18.0
 
@@ -62,18 +68,36 @@ class BeatFeatures(NamedTuple):
         return TYPICAL_WIDTH_MS * np.exp(self.timings[..., 0])
 
 
+def independent_leads(measured: Measurement) -> tuple[np.ndarray, np.ndarray]:
+    """(8, time) leads I, II and V1 to V6 of the median beat, and (8,) which were recorded."""
+    known = FROM_INDEPENDENT[[LEADS.index(lead) for lead in measured.beat.lead.values]]
+    unmixing = np.linalg.pinv(known)
+    return unmixing @ measured.beat.values, np.diag(unmixing @ known) > 0.999
+
+
 def measured_complex(measured: Measurement) -> Complexes:
     """The median beat of a measurement, as one of `Complexes`."""
-    beat = measured.beat
-    known = FROM_INDEPENDENT[[LEADS.index(lead) for lead in beat.lead.values]]
-    unmixing = np.linalg.pinv(known)
-    present = np.diag(unmixing @ known) > 0.999
+    beat, (leads, present) = measured.beat, independent_leads(measured)
     # Two neighbouring samples are averaged, or else noise would alias.
     rows = [
         (np.interp(TIME_MS - 0.5, beat.time, row) + np.interp(TIME_MS + 0.5, beat.time, row)) / 2
-        for row in unmixing @ beat.values
+        for row in leads
     ]
     return Complexes(np.array([rows], np.float32), np.array([[0, measured.qrs_ms]]), present[None])
+
+
+def lead_moments(patient: Patient) -> np.ndarray:
+    """(8, 12) how the leads see the heart: their mean vectors, and those vectors' trends in it."""
+    points = patient.heart.points
+    basis = np.column_stack([np.ones(len(points)), (points - points.mean(0)) / points.std(0)])
+    moments = lead_vectors(patient.lead_field).swapaxes(1, 2) @ basis.astype(np.float32)
+    return moments.reshape(len(moments), -1) / np.linalg.norm(moments)
+
+
+@cache
+def standard_moments() -> np.ndarray:
+    """The `lead_moments` of the built-in patient, in whose leads every ECG is given."""
+    return lead_moments(make_patient(make_heart(spacing_mm=3)))
 
 
 def to_standard_leads(own: np.ndarray, standard: np.ndarray, present: np.ndarray) -> np.ndarray:

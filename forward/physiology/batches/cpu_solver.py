@@ -27,19 +27,21 @@ _RUN = 32
 
 
 def solve(
-    layout: Layout, net: NetTimes, slowness: np.ndarray, seeds: np.ndarray
+    layout: Layout, net: NetTimes, slowness: np.ndarray, seeds: np.ndarray, excess: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """When the wave reaches the nodes (m, WIDTH) and the net's points (p, WIDTH).
 
-    `slowness` (m, WIDTH) is in ms per node along the fibre. `seeds` and `net.starts` are
-    overwritten with the result.
+    `slowness` (m, WIDTH) is in ms per node along the fibre, and `excess` (WIDTH,) is each beat's
+    anisotropy less the layout's. `seeds` and `net.starts` are overwritten with the result.
     """
-    _settle(layout, net, slowness, seeds)
+    _settle(layout, net, slowness, seeds, excess[None])
     return seeds, net.starts
 
 
 @compiled(error_model="numpy")
-def _settle(layout: Layout, net: NetTimes, slowness: np.ndarray, times: np.ndarray) -> None:
+def _settle(
+    layout: Layout, net: NetTimes, slowness: np.ndarray, times: np.ndarray, excess: np.ndarray
+) -> None:
     due = np.zeros(len(times), np.bool_)
     for node in range(len(times)):
         if to_bits(load(times, (node,)) < NEVER_MS):
@@ -52,7 +54,8 @@ def _settle(layout: Layout, net: NetTimes, slowness: np.ndarray, times: np.ndarr
     while _through_net(layout, net, slowness, times, due, sweep == 0) | due.any():
         order = layout.orders[sweep % len(layout.orders)]
         for first in range(0, len(order), _RUN):
-            _relax_run(layout, slowness, times, due, order[first : first + _RUN], chosen, fallen)
+            nodes = order[first : first + _RUN]
+            _relax_run(layout, slowness, excess, times, due, nodes, chosen, fallen)
         sweep += 1
 
 
@@ -60,6 +63,7 @@ def _settle(layout: Layout, net: NetTimes, slowness: np.ndarray, times: np.ndarr
 def _relax_run(
     layout: Layout,
     slowness: np.ndarray,
+    excess: np.ndarray,
     times: np.ndarray,
     due: np.ndarray,
     nodes: np.ndarray,
@@ -77,7 +81,9 @@ def _relax_run(
     for index in range(count):
         node = chosen[index]
         before = load(times, (node,))
-        time, step = _arrival(layout, times, node, before, load(slowness, (node,)))
+        time, step = _arrival(
+            layout, times, node, before, load(slowness, (node,)), load(excess, (0,))
+        )
         store(times, (node,), time)
         due[node] = to_bits(step > _ROUGH_MS) != 0
         fell = time < before - _TOLERANCE_MS
@@ -105,7 +111,7 @@ def _lower(layout, times, due, node, time):  # type: ignore[no-untyped-def]  # v
 
 
 @inner(_nrt=False, error_model="numpy", forceinline=True)
-def _arrival(layout, times, node, time, slowness):  # type: ignore[no-untyped-def]  # vectors
+def _arrival(layout, times, node, time, slowness, excess):  # type: ignore[no-untyped-def]  # vectors
     """A node's `time` after one of Newton's steps from the earliest single arm, and that step."""
     for arm in range(ARMS):
         alone = load(times, (layout.near[node, arm],)) + slowness * layout.spans[node, arm]
@@ -114,10 +120,11 @@ def _arrival(layout, times, node, time, slowness):  # type: ignore[no-untyped-de
     for arm in range(ARMS):
         rise = time - load(times, (layout.near[node, arm],))
         rise = where(rise > 0.0, rise, 0.0)
-        weighted = rise * layout.weights[node, arm]
+        weight = excess * layout.isotropic[node, arm] + layout.weights[node, arm]
+        weighted = rise * where(weight > 0.0, weight, 0.0)
         rises, squares = rises + weighted, squares + weighted * rise
-    excess = squares - slowness * sqrt(squares)
-    step = where(excess > 0.0, excess / rises, 0.0)
+    surplus = squares - slowness * sqrt(squares)
+    step = where(surplus > 0.0, surplus / rises, 0.0)
     return time - step, step
 
 

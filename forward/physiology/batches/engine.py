@@ -7,20 +7,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
+from forward.anatomy.heart import ANISOTROPY
 from forward.anatomy.places import valve_ring
+from forward.cells.mitchell_schaeffer import plane_wave_speed
 from forward.errors import InputError
 from forward.patient import Patient
-from forward.physiology.batches.layout import Layout, make_layout
+from forward.physiology.batches.layout import make_layout
 from forward.physiology.batches.leads import Leads, signals
 from forward.physiology.batches.muscle import Muscle
 from forward.physiology.chart import Chart
 from forward.physiology.chest import Chest
 from forward.physiology.coarse import CoarseHeart
-from forward.physiology.conduction_system.net import Net
+from forward.physiology.conduction_system.net import JUNCTION_RADIUS_MM, Net
 from forward.physiology.conduction_system.timing import NetTimes, Timing
 from forward.physiology.parameters import BLOCKS, RINGS
 from forward.physiology.record import Records
 from forward.physiology.scar import SIZES, scar_density, scar_places
+from forward.physiology.unevenness import anisotropy_of, log_speed_terms
 from forward.tissue.backend import Backend, uses_jax
 from forward.tissue.beat import LATEST_ACTIVATION_MS
 from forward.tissue.eikonal.medium import SITE_LAG_MS
@@ -39,7 +42,7 @@ _LONGEST_HV_MS = 100.0
 
 
 class Beats(NamedTuple):
-    """k beats. Their times count from when the muscle is first stimulated.
+    """k beats. Their times count from when the first muscle starts.
 
     Attributes:
         times_ms: (k, m) of the coarse nodes; about `NEVER_MS` where no wave arrives.
@@ -86,6 +89,10 @@ class Engine:
         times = self.coarse.refined(beats.times_ms.T).T
         return np.where(times < LATEST_ACTIVATION_MS, times, np.nan)
 
+    def lead_fields(self, records: Records) -> np.ndarray:
+        """(k, m, 8) the mV that each coarse node adds to each record's leads, but for any scar."""
+        return self._leads.fields(records)
+
     def nearest_node(self, place_mm: np.ndarray) -> int:
         """The heart's node that is nearest to a place (3,) in its frame."""
         return int(self._finder.query(place_mm)[1])
@@ -94,7 +101,8 @@ class Engine:
         """The beats of some whole batches. Only what has a value at each node is made for each."""
         count, net, solve = len(records.values), self.timing(records), _solver(on_jax)
         foci_mm, foci_ms = self._foci(records, net)
-        mixtures = self._muscle.mixtures(records)
+        mixtures, terms = self._muscle.mixtures(records), log_speed_terms(records)
+        excess, growth_ms = anisotropy_of(records) - np.float32(ANISOTROPY), _growth_ms(records)
         scarred, density = scar_density(self._scar_places, records)
         weights, gradients = self._leads.weights(records)
         maps, fronts = np.empty((count, len(self.coarse.volumes)), np.float32), []
@@ -102,18 +110,18 @@ class Engine:
         for own in (slice(first, first + width) for first in range(0, count, width)):
             among = slice(*np.searchsorted(scarred, [own.start, own.stop]))
             scar = scarred[among] - own.start, density[among]
-            slowness = self._muscle.slowness(mixtures[own], *scar)
+            slowness = self._muscle.slowness(mixtures[own], terms[own], *scar)
             seeds = self._muscle.seeds(slowness, foci_mm[own], foci_ms[own])
             in_net = NetTimes(*(np.ascontiguousarray(each[:, own]) for each in net))
-            times, points[:, own] = solve(self._layout, in_net, slowness, seeds)
+            times, points[:, own] = solve(self._layout, in_net, slowness, seeds, excess[own])
             onsets = points[self._layout.junctions, own] + in_net.outward
             fired[:, own] = self._fired(onsets, slowness, times)
-            start = _first_stimulus(fired[:, own], foci_ms[own].T)
+            start = _first_stimulus(fired[:, own], foci_ms[own].T) - growth_ms[own]
             for each in (points[:, own], fired[:, own], foci_ms[own].T):
                 each -= start
             # A coarse front leaves its patch about that much late, so the clock starts with it.
             times -= start + np.float32(SITE_LAG_MS)
-            maps[own] = np.maximum(times, 0, out=times).T
+            maps[own] = np.maximum(times, growth_ms[own], out=times).T
             fronts.append(self._leads.wavefronts(weights[own], gradients[own], times, *scar))
         ecgs = signals(records, np.concatenate(fronts), full_beat)
         return Beats(maps, ecgs, points.T, fired.T, foci_mm, foci_ms)
@@ -158,9 +166,16 @@ def _first_stimulus(*onsets: np.ndarray) -> np.ndarray:
     return start
 
 
+def _growth_ms(records: Records) -> np.ndarray:
+    """(k,) how long each first wave takes to grow from its source to a patch that a grid holds."""
+    c_myo, source_mm = records.columns("c_myo", "source_mm").T
+    speed = np.float32(plane_wave_speed(1) * np.cbrt(ANISOTROPY)) * np.sqrt(c_myo)
+    return (JUNCTION_RADIUS_MM - source_mm) / speed
+
+
 def _solver(
     on_jax: bool,
-) -> Callable[[Layout, NetTimes, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]:
+) -> Callable[..., tuple[np.ndarray, np.ndarray]]:
     return import_module(f"{__package__}.{'jax' if on_jax else 'cpu'}_solver").solve
 
 

@@ -23,14 +23,16 @@ _ROUNDS = 8
 
 
 def solve(
-    layout: Layout, net: NetTimes, slowness: np.ndarray, seeds: np.ndarray
+    layout: Layout, net: NetTimes, slowness: np.ndarray, seeds: np.ndarray, excess: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """When the wave reaches the nodes (m, k) and the net's points (p, k), given their `seeds`."""
     size, links = padded_size(len(seeds)), padded_size(len(layout.strands))
     arms = (
         pad(layout.near, size, 0).T.astype(np.int32),
         pad(layout.weights, size, 0).T,
+        pad(layout.isotropic, size, 0).T,
         pad(layout.spans, size, NEVER_MS).T,
+        excess,
     )
     wiring = (
         pad(layout.strands, links, 0),
@@ -45,14 +47,15 @@ def solve(
 
 def _through_muscle(arms: Any, slowness: Any, times: Any) -> Any:
     """One step of Newton's method at each node, from the earliest arrival by a single arm."""
-    near, weights, spans = arms
+    near, weights, isotropic, spans, excess = arms
     others = [times.at[near[arm]].get(mode="clip") for arm in range(ARMS)]
     alone = (other + slowness * span[:, None] for other, span in zip(others, spans, strict=True))
     guess = reduce(jnp.minimum, alone, times)
     rises = squares = 0 * guess
-    for other, weight in zip(others, weights, strict=True):
+    for other, usual, gain in zip(others, weights, isotropic, strict=True):
+        weight = jnp.maximum(usual[:, None] + gain[:, None] * excess, 0)
         rise = jnp.maximum(guess - other, 0)
-        rises, squares = rises + weight[:, None] * rise, squares + weight[:, None] * rise * rise
+        rises, squares = rises + weight * rise, squares + weight * rise * rise
     too_late = squares > slowness * slowness
     return guess - jnp.where(too_late, (squares - slowness * jnp.sqrt(squares)) / rises, 0)
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from forward.anatomy.heart import ANISOTROPY
 from forward.physiology.coarse import CoarseHeart
 from forward.physiology.conduction_system.net import JUNCTION_RADIUS_MM
 from forward.physiology.conduction_system.timing import Timing
-from forward.tissue.conduction import ANISOTROPY
 from forward.tissue.eikonal.stencil import ARMS, NEVER_MS, make_stencil
 
 # Near a patch the front is too curved for the grid, so this many nodes get straight rays.
@@ -22,6 +22,7 @@ class Layout(NamedTuple):
 
     Attributes:
         near, weights: (m, ARMS) as in the eikonal `Stencil`.
+        isotropic: (m, ARMS) what each weight gains for each unit that the anisotropy's ρ does.
         spans: (m, ARMS) the time along each arm alone, at a slowness of 1.
         starts, dependents: The nodes with an arm that ends on node i are `dependents` from
             `starts[i]` to `starts[i + 1]`.
@@ -33,6 +34,7 @@ class Layout(NamedTuple):
 
     near: np.ndarray
     weights: np.ndarray
+    isotropic: np.ndarray
     spans: np.ndarray
     starts: np.ndarray
     dependents: np.ndarray
@@ -47,6 +49,7 @@ def make_layout(coarse: CoarseHeart, timing: Timing) -> Layout:
     """The `Layout` of a heart and its net."""
     medium, count = coarse.medium, len(coarse.volumes)
     near, _, weights = make_stencil(medium.voxels, medium.fibres)
+    isotropic = make_stencil(medium.voxels, medium.fibres, weighed_as=1.0).weight - weights
     spans = np.divide(1, np.sqrt(weights), np.full_like(weights, NEVER_MS), where=weights > 0)
     owners = np.arange(count).repeat(ARMS)[weights.ravel() > 0]
     reverse = sparse.csr_array((np.ones(len(owners)), (near[weights > 0], owners)), (count, count))
@@ -62,6 +65,7 @@ def make_layout(coarse: CoarseHeart, timing: Timing) -> Layout:
     return Layout(
         near=near.astype(short),
         weights=weights,
+        isotropic=isotropic / np.float32(1 - ANISOTROPY),
         spans=spans,
         starts=reverse.indptr.astype(np.uint32),
         dependents=reverse.indices.astype(short),

@@ -33,6 +33,8 @@ _BINS = round(LATEST_MS / STEP_MS) + 2
 _STEADY_MS = (70.0, 130.0)
 # The change with duration is taken over so many rows of `shapes` each way: a usual spread.
 _ROWS_APART = 3
+# A fall of any other slowing is a blend of the two nearest.
+_SLOWINGS = (1.2, 2.0, 3.0, 4.5, 7.0, 10.0)
 _PAIRS = FIELDS * len(LEAD_NAMES) // WIDTH
 
 
@@ -53,8 +55,13 @@ class Leads:
         self._chest, self._durations = chest, coarse.mean(duration_fields(coarse.heart))
 
     def weights(self, records: Records) -> tuple[np.ndarray, np.ndarray]:
-        """Each record's weights on the lead fields, and on the gradients of duration."""
-        return self._chest.weights(records), records.columns(*GRADIENTS)
+        """Each record's weights on the lead fields, and on the gradients and slope of duration."""
+        return self._chest.weights(records), records.columns(*GRADIENTS, "apd_slope")
+
+    def fields(self, records: Records) -> np.ndarray:
+        """(k, m, 8) the mV that each node adds to each record's leads while it is depolarised."""
+        fields = self._nodes.reshape(len(self._nodes), FIELDS, -1).transpose(2, 0, 1)
+        return np.ascontiguousarray((fields @ self._chest.weights(records).T).T)
 
     def wavefronts(
         self,
@@ -65,10 +72,12 @@ class Leads:
         density: np.ndarray,
     ) -> np.ndarray:
         """(k, 2, 8, bins) both sums, for `weights`, `times_ms` (m, k) and the `scar_density`."""
-        count, longer = len(weights), self._durations @ gradients.T
+        count, longer = len(weights), self._durations @ gradients[:, :-1].T
         weights = _on_lines(weights)
         sums = aligned((count, _BINS + 1, 2, WIDTH))
         places = np.minimum(times_ms * np.float32(1 / STEP_MS), _BINS - 1)
+        if (slopes := gradients[:, -1]).any():
+            longer += (places - places.mean(axis=0)) * (slopes * np.float32(STEP_MS))
         _add_nodes(sums, self._nodes, weights, places, longer)
         for beat, lost in zip(scarred, density, strict=True):
             _remove_links(sums, self._links, self._ends, weights, places, longer, beat, lost)
@@ -78,11 +87,15 @@ class Leads:
 
 def signals(records: Records, wavefronts: np.ndarray, full_beat: bool) -> np.ndarray:
     """(k, 8, time) leads I, II and V1 to V6 in mV, every `STEP_MS` from `START_MS`."""
-    samples, spectra = _SAMPLES[full_beat], _spectra(full_beat)
+    samples, kernels = _SAMPLES[full_beat], np.zeros(1, np.complex64)
     usable = DURATIONS_MS[_ROWS_APART:-_ROWS_APART]
     blend, row = np.modf(np.interp(records.columns("apd_ms"), usable, np.arange(len(usable))))
     row, blend = row[:, 0].astype(int), blend[..., None].astype(np.float32)
-    kernels = (1 - blend) * spectra[row] + blend * spectra[(row + 1).clip(max=len(usable) - 1)]
+    longer = (row + 1).clip(max=len(usable) - 1)
+    for slowing, own in zip(_SLOWINGS, np.eye(len(_SLOWINGS)), strict=True):
+        if (share := np.interp(records.columns("slowing"), _SLOWINGS, own)[..., None]).any():
+            spectra, share = _spectra(full_beat, slowing), share.astype(np.float32)
+            kernels = kernels + share * ((1 - blend) * spectra[row] + blend * spectra[longer])
     # Cells that recover sooner also start from a lower plateau, which lifts the J point.
     kernels[:, 1] += records.columns("plateau") / 100 * kernels[:, 0]
     kernels *= low_pass(records, samples, STEP_MS)[:, None]
@@ -100,10 +113,10 @@ def low_pass(records: Records, samples: int, step_ms: float) -> np.ndarray:
 
 
 @cache
-def _spectra(full_beat: bool) -> np.ndarray:
+def _spectra(full_beat: bool, slowing: float) -> np.ndarray:
     """(durations, 2, frequencies) of an action potential's slope, and of its change per ms."""
     samples = _SAMPLES[full_beat]
-    slopes = np.diff(shapes(STEP_MS), axis=1, prepend=0)[:, :samples]
+    slopes = np.diff(shapes(STEP_MS, slowing), axis=1, prepend=0)[:, :samples]
     shorter, longer = slopes[: -2 * _ROWS_APART], slopes[2 * _ROWS_APART :]
     apart_ms = DURATIONS_MS[2 * _ROWS_APART] - DURATIONS_MS[0]
     both = np.stack([(shorter + longer) / 2, (longer - shorter) / apart_ms], axis=1)

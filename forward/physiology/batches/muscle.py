@@ -6,6 +6,7 @@ from forward.cells.mitchell_schaeffer import plane_wave_speed
 from forward.physiology.coarse import CoarseHeart
 from forward.physiology.record import Records
 from forward.physiology.scar import kept_speed
+from forward.physiology.unevenness import wave_patterns
 from forward.tissue.conduction import FOCUS_RADIUS_MM
 from forward.tissue.eikonal.medium import IN_MUSCLE
 from forward.tissue.eikonal.stencil import NEVER_MS
@@ -33,6 +34,8 @@ class Muscle:
         shares /= np.maximum(shares.sum(axis=2, keepdims=True), 1)
         # Column 0 is all the muscle, and then come the LV's and the RV's layer at each thickness.
         self._shares = coarse.mean(scale * np.hstack([np.ones_like(scale), *shares]))
+        patterns = wave_patterns(heart, coarse.points)
+        self._patterns = np.column_stack([patterns, np.ones(len(patterns), np.float32)])
 
     def mixtures(self, records: Records) -> np.ndarray:
         """(k, shares) what each of the nodes' shares adds to the square of their speed."""
@@ -45,11 +48,13 @@ class Muscle:
         return weights.astype(np.float32)
 
     def slowness(
-        self, mixtures: np.ndarray, scarred: np.ndarray, density: np.ndarray
+        self, mixtures: np.ndarray, terms: np.ndarray, scarred: np.ndarray, density: np.ndarray
     ) -> np.ndarray:
-        """(m, k) ms per node along the fibre, for these `mixtures` and their `scar_density`."""
+        """(m, k) ms per node along the fibre, for `mixtures`, `log_speed_terms` and scar."""
         speed = np.matmul(self._shares, mixtures.T, out=aligned((len(self._shares), len(mixtures))))
         np.sqrt(speed, out=speed)
+        if terms.any():
+            speed *= np.exp(self._patterns @ terms.T)
         for beat, kept in zip(scarred, kept_speed(density), strict=True):
             speed[:, beat] *= kept
         return np.reciprocal(speed, out=speed)

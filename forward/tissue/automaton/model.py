@@ -48,7 +48,7 @@ class Automaton(TissueModel):
             raise InputError(f"The seed is {options.seed}. Give 0 or more.")
         self._heart, self._lead_field, self._seed = heart, lead_field, options.seed
         self._mixture = front_mixture(heart)
-        self._links = make_neighbourhood(heart.voxels, heart.fibres)
+        self._links = make_neighbourhood(heart.voxels, heart.fibres, heart.anisotropy)
         self._closing_ms = closing_times_ms(cell_places(heart)) if options.whole_beat else None
 
     def run(self, conductions: Iterable[Conduction]) -> Iterator[Beat]:

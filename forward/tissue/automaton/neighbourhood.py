@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forward.anatomy.heart import ANISOTROPY
 from forward.support.compiling import compiled
-from forward.tissue.conduction import ANISOTROPY
 
 REACH = 4
 """The ellipsoid's half length along the fibre, in nodes: twice the 2 that it needs across."""
@@ -40,7 +40,9 @@ class Neighbourhood(NamedTuple):
     latencies: np.ndarray  # (links,) as a distance along the fibre, in nodes
 
 
-def make_neighbourhood(voxels: np.ndarray, fibres: np.ndarray) -> Neighbourhood:
+def make_neighbourhood(
+    voxels: np.ndarray, fibres: np.ndarray, anisotropy: float = ANISOTROPY
+) -> Neighbourhood:
     """The links among grid indices (n, 3) with unit `fibres` (n, 3)."""
     margin = REACH - 1
     inside = voxels - voxels.min(axis=0) + margin
@@ -53,7 +55,12 @@ def make_neighbourhood(voxels: np.ndarray, fibres: np.ndarray) -> Neighbourhood:
     # A long link passes through these two nodes, so that it cannot leap a gap in the muscle.
     steps = np.array([np.rint(offsets * share).astype(int) @ strides for share in (1, 0.35, 0.65)])
     starts, targets, weights = _links(
-        node_at, inside @ strides, np.ascontiguousarray(fibres, float), offsets / REACH, steps
+        node_at,
+        inside @ strides,
+        np.ascontiguousarray(fibres, float),
+        offsets / REACH,
+        steps,
+        anisotropy,
     )
     latencies = LATENCY * REACH * np.sqrt(1 - weights)
     # Only the neighbours that exist share Q, or a front would drag along every wall.
@@ -68,6 +75,7 @@ def _links(
     fibres: np.ndarray,
     offsets: np.ndarray,
     steps: np.ndarray,
+    anisotropy: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     starts = np.zeros(len(places) + 1, np.int64)
     targets, weights = np.empty(0, np.int32), np.empty(0, np.float32)
@@ -77,7 +85,7 @@ def _links(
             for link in range(len(offsets)):
                 x, y, z = offsets[link, 0], offsets[link, 1], offsets[link, 2]
                 along = (x * fibres[node, 0] + y * fibres[node, 1] + z * fibres[node, 2]) ** 2
-                weight = 1 - along - (x * x + y * y + z * z - along) / ANISOTROPY
+                weight = 1 - along - (x * x + y * y + z * z - along) / anisotropy
                 if weight <= 0 or node_at[place + steps[0, link]] < 0:
                     continue
                 if min(node_at[place + steps[1, link]], node_at[place + steps[2, link]]) >= 0:

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from forward.anatomy.heart import Heart
+from forward.anatomy.heart import ANISOTROPY, Heart
 from forward.geometry.grid import unit
 from forward.support.compiling import compiled
-from forward.tissue.conduction import ANISOTROPY, VENTRICLES
+from forward.tissue.conduction import VENTRICLES
 from forward.tissue.eikonal.marching import Marcher
 from forward.tissue.eikonal.stencil import NEVER_MS, make_stencil
 from forward.tissue.layers import LAYER_BLEND, front_mixture, front_slowness, in_layer
@@ -55,11 +55,12 @@ class Medium:
     fibres: np.ndarray
     mixture: np.ndarray
     lining: np.ndarray
+    anisotropy: float = ANISOTROPY
 
     @cached_property
     def marcher(self) -> Marcher:
         """The fast-marching solver for these nodes and fibres."""
-        return Marcher(make_stencil(self.voxels, self.fibres))
+        return Marcher(make_stencil(self.voxels, self.fibres, self.anisotropy))
 
     @cached_property
     def node_at(self) -> np.ndarray:
@@ -93,6 +94,7 @@ class Medium:
             np.ascontiguousarray((centres - self.origin_mm) / self.spacing_mm),
             onsets_ms + SITE_LAG_MS,
             radii_mm / self.spacing_mm,
+            self.anisotropy,
         )
         return Seeds(times, site, slope / self.spacing_mm, travel)
 
@@ -121,6 +123,7 @@ class Medium:
             fibres=np.ascontiguousarray(unit(mean(self.fibres.T * agreement).T)),
             mixture=mean(self.mixture).astype(np.float32),
             lining=np.where(np.maximum(lv, rv) < 0.4, -1, rv > lv).astype(np.int8),
+            anisotropy=self.anisotropy,
         )
         return coarse, parent
 
@@ -137,6 +140,7 @@ def make_medium(heart: Heart, blend: tuple[float, float] = LAYER_BLEND) -> Mediu
         np.ascontiguousarray(heart.fibres, dtype=float),
         front_mixture(heart, blend),
         lining,
+        heart.anisotropy,
     )
 
 
@@ -150,9 +154,10 @@ def _cast_rays(
     centres: np.ndarray,
     onsets: np.ndarray,
     radii: np.ndarray,
+    anisotropy: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """Times, sites, slopes and travel times of the nodes near the patches; lengths are nodes."""
-    count, across = len(lining), 1 / ANISOTROPY
+    count, across = len(lining), 1 / anisotropy
     times, site = np.full(count, NEVER_MS, np.float32), np.full(count, -1, np.int32)
     slope, travel = np.zeros((count, 3), np.float32), np.zeros(count, np.float32)
     low, high, ray = np.zeros(3, np.int64), np.zeros(3, np.int64), np.zeros(3)

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import njit
 
+from forward.anatomy.heart import ANISOTROPY
 from forward.support.compiling import compiled, inner
-from forward.tissue.conduction import ANISOTROPY
 
 ARMS = 12
 # The square of the 3/2 in the second-order difference.
@@ -40,36 +40,44 @@ class Stencil(NamedTuple):
     weight: np.ndarray  # (n, ARMS)
 
 
-def make_stencil(voxels: np.ndarray, fibres: np.ndarray) -> Stencil:
-    """The stencil on grid indices (n, 3) with unit `fibres` (n, 3). Lengths are in nodes."""
+def make_stencil(
+    voxels: np.ndarray,
+    fibres: np.ndarray,
+    anisotropy: float = ANISOTROPY,
+    weighed_as: float | None = None,
+) -> Stencil:
+    """The stencil on grid indices (n, 3) with unit `fibres` (n, 3). Lengths are in nodes.
+
+    `weighed_as` gives the same arms the weights of another anisotropy, which may be negative.
+    """
     inside = (voxels - voxels.min(axis=0) + _MARGIN).astype(np.int64)
     node_at = np.full(inside.max(axis=0) + _MARGIN + 1, -1, dtype=np.int32)
     node_at[tuple(inside.T)] = np.arange(len(voxels))
-    arms = _arms(np.ascontiguousarray(inside), np.ascontiguousarray(fibres, dtype=float), node_at)
-    return Stencil(*arms)
+    places, fibres = np.ascontiguousarray(inside), np.ascontiguousarray(fibres, dtype=float)
+    return Stencil(*_arms(places, fibres, node_at, anisotropy, weighed_as or anisotropy))
 
 
 @njit(inline="always")
-def _product(base: np.ndarray, fibre: np.ndarray, first: int, second: int) -> float:
+def _product(base: np.ndarray, fibre: np.ndarray, share: float, first: int, second: int) -> float:
     plain = along_first = along_second = 0.0
     for axis in range(3):
         plain += base[first, axis] * base[second, axis]
         along_first += base[first, axis] * fibre[axis]
         along_second += base[second, axis] * fibre[axis]
-    return ANISOTROPY * plain + (1 - ANISOTROPY) * along_first * along_second
+    return share * plain + (1 - share) * along_first * along_second
 
 
 _PAIRS = ((0, 1, 2, 3), (0, 2, 1, 3), (0, 3, 1, 2), (1, 2, 0, 3), (1, 3, 0, 2), (2, 3, 0, 1))
 
 
 @inner()
-def _reduce(base: np.ndarray, fibre: np.ndarray) -> None:
+def _reduce(base: np.ndarray, fibre: np.ndarray, anisotropy: float) -> None:
     """Change four integer vectors that sum to zero until every pair is obtuse under A."""
     changed = True
     while changed:
         changed = False
         for first, second, third, fourth in _PAIRS:
-            if _product(base, fibre, first, second) > 1e-9:
+            if _product(base, fibre, anisotropy, first, second) > 1e-9:
                 changed = True
                 for axis in range(3):
                     base[third, axis] += base[first, axis]
@@ -98,26 +106,32 @@ def _along_wall(
 
 @compiled()
 def _arms(
-    voxels: np.ndarray, fibres: np.ndarray, node_at: np.ndarray
+    voxels: np.ndarray,
+    fibres: np.ndarray,
+    node_at: np.ndarray,
+    anisotropy: float,
+    weighed_as: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     near, far = np.empty((len(voxels), ARMS), np.int32), np.empty((len(voxels), ARMS), np.int32)
     weight = np.empty((len(voxels), ARMS), np.float32)
     base = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [-1, -1, -1]])
     for node in range(len(voxels)):
         x, y, z = voxels[node]
-        _reduce(base, fibres[node])
+        _reduce(base, fibres[node], anisotropy)
         for arm in range(ARMS):
             first, second, p, q = _PAIRS[arm // 2]
             sign, share = 1 - 2 * (arm % 2), 1.0
             dx = sign * (base[p, 1] * base[q, 2] - base[p, 2] * base[q, 1])
             dy = sign * (base[p, 2] * base[q, 0] - base[p, 0] * base[q, 2])
             dz = sign * (base[p, 0] * base[q, 1] - base[p, 1] * base[q, 0])
-            size = -_product(base, fibres[node], first, second)
-            if size < 1e-6:
+            if -_product(base, fibres[node], anisotropy, first, second) < 1e-6:
                 dx, dy, dz, share = 0, 0, 0, 0.0
             elif node_at[x + dx, y + dy, z + dz] < 0:
                 dx, dy, dz, share = _along_wall(node_at, x, y, z, dx, dy, dz)
             near[node, arm] = node_at[x + dx, y + dy, z + dz]
             far[node, arm] = node_at[x + 2 * dx, y + 2 * dy, z + 2 * dz]
-            weight[node, arm] = abs(size) * share
+            # From 0, so that an idle arm has no negative zero.
+            weight[node, arm] = (
+                0.0 - _product(base, fibres[node], weighed_as, first, second) * share
+            )
     return near, far, weight

@@ -61,7 +61,7 @@ def lattice_function(
     stimulated = patches[:, order[: patches.any(axis=0).sum()]]
     rows = shares[:, order], heart.fibres[order], stimulated, SPAN_MV * lead_field[:, order]
     nodes = _Nodes(partners.ravel().astype(np.uint32), *(each.astype(np.float32) for each in rows))
-    grid = Grid(heart.spacing_mm, scheme, MitchellSchaeffer)
+    grid = Grid(heart.spacing_mm, scheme, MitchellSchaeffer, heart.anisotropy)
     beat = partial(_potentials, grid, duration_ms, staircase[order])
     return partial(jax.jit(beat), jax.device_put(nodes))
 

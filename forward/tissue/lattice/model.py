@@ -69,7 +69,7 @@ class Lattice(TissueModel):
 
         heart = self._heart
         patches = np.isfinite([stimulus_onsets(heart, (site,)) for site in sites])
-        tissue = self._shares * heart.diffusivity_scale, self._staircase, patches
+        tissue = self._shares * heart.diffusivity_factors, self._staircase, patches
         return lattice_function(heart, *tissue, self._lead_field, self._options.scheme, duration_ms)
 
     def warnings(self, conduction: Conduction) -> list[str]:
@@ -108,7 +108,7 @@ class Lattice(TissueModel):
     ) -> Problem:
         heart, (myo, lv, rv) = self._heart, self._shares
         diffusivity = conduction.c_myo * myo + conduction.c_lv * lv + conduction.c_rv * rv
-        diffusivity *= heart.diffusivity_scale
+        diffusivity *= heart.diffusivity_factors
         return make_problem(
             diffusivity,
             heart.fibres,
@@ -120,6 +120,7 @@ class Lattice(TissueModel):
             whole_beat=whole_beat,
             places=places,
             repolarisation=conduction.repolarisation,
+            anisotropy=heart.anisotropy,
         )
 
 

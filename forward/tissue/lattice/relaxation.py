@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from forward.anatomy.heart import ANISOTROPY
 from forward.cells.contract import CELL_MODELS, DEFAULT_CELL, CellModel, CellPlaces
 from forward.cells.maths import sqrt
 from forward.cells.repolarisation import Repolarisation
 from forward.tissue.beat import tail_ms
-from forward.tissue.conduction import ANISOTROPY
 from forward.tissue.contract import Scheme
 from forward.tissue.lattice.collision import (
     CELL_PARAMETERS,
@@ -169,19 +169,22 @@ def grid_factors(grid: Grid, equivalent: np.ndarray) -> list[np.ndarray | float]
     if (correction := cell.grid_correction) is None:
         return [1.0, 1.0]
     known, *columns = np.array(correction.table).T
-    place = np.log(equivalent)
+    # The table's second column is for the usual anisotropy, so it is read at the same front.
+    fronts = equivalent, equivalent * (anisotropy / ANISOTROPY)
     if spacing_mm >= TABLE_SPACING_MM:
-        return [np.interp(place, np.log(known), column) for column in columns]
+        return [
+            np.interp(np.log(f), np.log(known), c) for f, c in zip(fronts, columns, strict=True)
+        ]
 
     # The table mends three errors, which shrink at different rates on a finer grid. That of the
     # spacing goes with its square, and that of the step with the step. That of the flux's
     # relaxation time, 4 D dt²/dx², stays for as long as dt shrinks only as fast as dx.
     dt, factors = _quickening(spacing_mm, cell) / steps_per_ms(spacing_mm, cell), []
-    relaxing = equivalent * (dt / cell.time_step_ms) ** 2
-    for column, share in zip(columns, (1, anisotropy), strict=True):
+    for column, share, front in zip(columns, (1, ANISOTROPY), fronts, strict=True):
+        place, relaxing = np.log(front), front * (dt / cell.time_step_ms) ** 2
         per_diffusivity = share * correction.per_diffusivity
         spatial = column - 1 - correction.per_step_ms * cell.time_step_ms - per_diffusivity * known
-        spatial = np.interp(place, np.log(known), spatial) * np.minimum(known[-1] / equivalent, 1)
+        spatial = np.interp(place, np.log(known), spatial) * np.minimum(known[-1] / front, 1)
         factor = 1 + spatial + correction.per_step_ms * dt + per_diffusivity * relaxing
         factors.append(np.maximum(factor, _LEAST_FACTOR))
     return factors

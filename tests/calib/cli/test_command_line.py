@@ -50,7 +50,8 @@ def test_the_demo_has_every_key_of_the_contract(demo):
     assert 0.9 < result["lead_correlation"] <= 1
     assert abs(result["lv_delay_ms"]) < 20
     assert {site["ventricle"] for site in result["sites"]} == {"lv", "rv"}
-    assert len(result["sites"]) <= 20 and 4 <= result["simulations"] <= 13
+    assert len(result["sites"]) > 20, "the junctions of a conduction system"
+    assert 4 <= result["simulations"] <= 13
     assert list(result["gains"]) == ["limb", "chest"]
 
 
@@ -194,7 +195,7 @@ def test_out_replaces_an_earlier_result_but_never_a_users_file(demo, tmp_path):
     assert "measured 110 ms" in result.stdout
     assert "measured 110 ms" in (earlier / "report.html").read_text(encoding="utf-8")
     gone = [path.name for path in demo[0].iterdir() if not (earlier / path.name).exists()]
-    assert sorted(gone) == ["measured.csv", "samples.nc"]
+    assert sorted(gone) == ["measured.csv", "samples.nc", "uncalibrated.nc"]
 
 
 def test_measuring_loads_no_solver(demo):

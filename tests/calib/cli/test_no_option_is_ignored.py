@@ -44,6 +44,11 @@ WAYS = {
 VALUES = {
     **dict.fromkeys(["--full-beat", "--scan", "--uniform-apd", "--segments", "--rank"], ()),
     **dict.fromkeys(["--no-normalise", "--mirrored", "--with-gains", "--outflow"], ()),
+    **dict.fromkeys(["--sample", "--beat", "--draws"], (1,)),
+    "--all-beats": (),
+    "--beats": ("beats.csv",),
+    "--paced-at": ("rv",),
+    "--block": ("left",),
     **dict.fromkeys(["--c-myo", "--c-lv", "--c-rv"], (1234,)),
     "--ecg": ("strip.csv",),
     "--qrs": (120,),
@@ -115,6 +120,7 @@ def inputs(tmp_path_factory):
     rows = np.column_stack([patient.heart.to_patient(patient.heart.points), times])[::60]
     np.savetxt(folder / "map.csv", rows, delimiter=",", header="x,y,z,time_ms", comments="")
     (folder / "ecgs.csv").write_text("id,ecg\na,strip.csv\n")
+    (folder / "beats.csv").write_text("ecg\nstrip.csv\n")
     (folder / "numbers.csv").write_text("id,qrs,axis\na,100,40\n")
     (folder / "sweep.csv").write_text("c_myo,c_lv,c_rv\n900,2000,3000\n")
     shutil.copytree(STORED_FILES / "calibration-1", folder / "older")

@@ -4,17 +4,24 @@ import json
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
+import xarray as xr
 from filelock import FileLock
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import calib
 import forward
+from calib.inverse.posterior.model import shipped_posterior
 from calib.output.folder import read_calibrated
 from calib.output.names import MANIFEST
-from forward.support.store import FORMAT_VERSIONS
+from calib.output.samples_file import KIND
+from forward.physiology.coarse import CoarseHeart
+from forward.physiology.record import Records
+from forward.support.store import FORMAT_VERSIONS, write_dataset
 from tests.helpers.commands import BEAT, records, run
 from tests.helpers.findings import with_findings
 from tests.helpers.places import STORED_FILES
@@ -47,13 +54,26 @@ def folders(tmp_path_factory, no_pages):
         patient = forward.make_patient(forward.make_heart(seed=seed, spacing_mm=4))
         beat = forward.simulate(patient, forward.Conduction(c_myo, c_lv, 3000))
         result = calib.calibrate(beat.ecg, patient, method="regression")
-        with_findings(result, "normal").save(root / "today" / name)
+        hearts = Records.of(calib.Population().draw(patient, 8, seed=c_myo), patient.heart)
+        samples = calib.Samples(patient, (hearts,), np.zeros(8, int))
+        found = replace(with_findings(result, "normal"), samples=samples)
+        found.save(root / "today" / name)
         older = shutil.copytree(root / "today" / name, root / "0.2.0" / name)
         record = json.loads((older / "result.json").read_text())
         del record["format_version"], record["doubts"], record["pattern_given"]
         (older / "result.json").write_text(json.dumps(record))
         (older / MANIFEST).unlink()
+        (older / "uncalibrated.nc").unlink()
+        write_maps_as_samples(found, older)
     return root
+
+
+def write_maps_as_samples(result, folder):
+    """Samples of 0.2.0 were coarse maps, in tenths of a ms, and three sets of diffusivities."""
+    times = CoarseHeart(result.patient.heart).mean(result.activation_mean_ms)
+    stored = dict.fromkeys(["diffusivities", "driven", "paced"], (("k", "of"), np.ones((1, 3))))
+    stored |= {"patterns": ("k", [0]), "times": (("k", "node"), 10 * times[None])}
+    write_dataset(xr.Dataset(stored), folder / "samples.nc", KIND)
 
 
 def harm(path, how, others, at=0.5):
@@ -101,7 +121,7 @@ def assert_right_or_refused(folders, right, scratch, version, name, how, command
 
 @settings(max_examples=30)
 @given(
-    st.sampled_from((*FILES, MANIFEST, "report.html")),
+    st.sampled_from((*FILES, MANIFEST, "uncalibrated.nc", "report.html")),
     st.sampled_from(HARMS),
     st.sampled_from(sorted(COMMANDS)),
     st.floats(0, 0.99),
@@ -118,7 +138,7 @@ def test_a_harmed_calibration_gives_the_right_result_or_one_error(
 
 @pytest.mark.slow
 @pytest.mark.parametrize("how", HARMS)
-@pytest.mark.parametrize("name", (*FILES, MANIFEST))
+@pytest.mark.parametrize("name", (*FILES, "uncalibrated.nc", MANIFEST))
 def test_every_harm_to_every_file_with_every_command(folders, right, tmp_path, name, how):
     assert_right_or_refused(folders, right, tmp_path, "today", name, how, COMMANDS)
 
@@ -163,8 +183,7 @@ def test_a_newer_file_asks_for_an_upgrade(folders, tmp_path, name):
 
 
 def test_each_kind_of_file_has_its_own_version(folders, tmp_path, monkeypatch):
-    monkeypatch.setitem(FORMAT_VERSIONS, "model", 2)
-    calib.read_model(STORED_FILES / "polynomial-1.nc").save(tmp_path / "model.nc")
+    shipped_posterior().save(tmp_path / "model.nc")
     calib.write_training_set(
         calib.read_training_set(STORED_FILES / "set-1.nc"), tmp_path / "set.nc"
     )

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,12 +11,14 @@ from scipy.spatial.transform import Rotation
 import calib
 import forward
 from calib.inverse.findings import findings_by_name
+from calib.inverse.posterior.samples import Samples
 from calib.output.folder import read_findings
 from calib.output.resolution import save_resolution
-from calib.output.samples_file import read_samples
+from calib.output.samples_file import stored_samples
 from calib.output.vti import write_vti
-from calib.training.prior.coarse import CoarsePatient
 from forward.patient_file import read_patient, write_patient
+from forward.physiology.coarse import CoarseHeart
+from forward.physiology.record import Records
 from forward.pose_correction import PoseCorrector
 from tests.helpers.places import STORED_FILES
 
@@ -76,12 +78,20 @@ def test_a_corrected_patient_can_be_changed_further(conductor):
     assert difference(back.lead_field.matrix, plain.lead_field.matrix) < 0.02
 
 
+def two_hearts(patient):
+    """With a sinus beat and one of two leads, so that the beats differ in their stimuli."""
+    hearts = calib.Population().draw(patient, 2, pattern="left_block")
+    leads = [forward.Stimulus("rv_apex"), forward.Stimulus("lv_summit", 20)]
+    beats = hearts, [each.replace(stimuli=leads) for each in hearts]
+    return Samples(patient, tuple(Records.of(x, patient.heart) for x in beats), np.array([1, 1]))
+
+
 @pytest.fixture(scope="module")
 def saved(focal, tmp_path_factory):
     folder = tmp_path_factory.mktemp("focal")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("calib.output.pages.report.render_page", lambda result: "")
-        focal.save(folder)
+        replace(focal, samples=two_hearts(focal.patient)).save(folder)
         yield folder
 
 
@@ -95,12 +105,9 @@ def test_every_finding_comes_back_from_the_folder(focal, saved):
             np.testing.assert_allclose(value, expected, rtol=1e-6)
         else:
             assert value == expected, name
-    for each in fields(samples):
-        rounding = 0.0501 if each.name == "times_ms" else 0
-        stored, expected = (getattr(source, each.name) for source in (samples, focal.samples))
-        np.testing.assert_allclose(stored, expected, atol=rounding, rtol=0)
-    # The samples are of use only if the stored patient has the same coarse nodes.
-    np.testing.assert_array_equal(*(CoarsePatient(p).parent for p in (patient, focal.patient)))
+    expected = two_hearts(focal.patient)
+    assert all(samples.record(*at) == expected.record(*at) for at in np.ndindex(2, 2))
+    np.testing.assert_array_equal(samples.patient.heart.voxels, focal.patient.heart.voxels)
 
 
 def test_the_export_has_the_posteriors_maps_and_the_focus(saved, tmp_path):
@@ -143,7 +150,7 @@ def test_a_whole_beats_folder_of_format_1_opens_whole(tmp_path):
     patient, conduction = calib.read_calibrated(folder)
     found = read_findings(folder, patient.heart)
     assert (found.pattern, len(found.segments)) == ("normal", 18)
-    assert found.samples.times_ms.shape[1] == len(CoarsePatient(patient).volumes)
+    assert found.samples.times_ms.shape[1] == len(CoarseHeart(patient.heart).volumes)
     assert found.repolarisation_ms.shape == conduction.repolarisation.apd_ms.shape
     beat = forward.simulate(patient, conduction, full_beat=True)
     assert calib.measure(beat.ecg).qt_ms == pytest.approx(388.7, abs=5)
@@ -157,8 +164,10 @@ def test_a_priors_set_of_format_1_opens():
     assert table.times.shape == (32, 128)
 
 
-def test_samples_of_format_1_open():
-    samples = read_samples(STORED_FILES / "samples-1.nc")
+def test_samples_of_format_1_open(tmp_path):
+    samples = stored_samples(
+        shutil.copy(STORED_FILES / "samples-1.nc", tmp_path / "samples.nc").parent
+    )
     np.testing.assert_allclose(samples.times_ms, [[0, 12.3, 400], [45.6, 0, 78.9]], rtol=1e-6)
     assert samples.patterns.tolist() == [1, 3]
     assert [each[1, 2] for each in (samples.driven, samples.paced)] == [2000, 500]

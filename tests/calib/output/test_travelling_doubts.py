@@ -13,7 +13,6 @@ from pydicom import examples
 import calib
 import forward
 from calib.ecg.checks.swaps import SWAPS
-from calib.inverse.posterior.inference import infer
 from calib.inverse.verdict import status_of
 from forward.patient_file import read_patient, write_patient
 from forward.support.doubts import caution, fault
@@ -76,9 +75,10 @@ def test_the_real_swap_that_moved_a_focus(data):
 
 def test_an_ecg_that_no_heart_of_the_model_makes_is_a_fault(small):
     found = calib.measure(ECG)
-    scrambled = found.beat.copy(data=found.beat.values * [[(-1) ** at] for at in range(12)])
-    (doubt,) = infer(small, replace(found, beat=scrambled)).doubts
-    assert (doubt.kind, doubt.severity) == ("implausible", "fault")
+    signs = [[-1 if at < 6 else (-1) ** at] for at in range(12)]
+    scrambled = found.beat.copy(data=found.beat.values * signs)
+    doubts = calib.calibrate(scrambled, small).doubts
+    assert ("implausible", "fault") in [(each.kind, each.severity) for each in doubts]
 
 
 @pytest.fixture(scope="module")
@@ -132,11 +132,15 @@ def test_a_given_pattern_is_shown_as_given_everywhere(cohort):
 
 
 def test_only_a_pattern_that_the_ecg_contradicts_is_doubted(small):
-    found = calib.measure(ECG)
-    told = {name: infer(small, found, pattern=name) for name in ("auto", "normal", "right_block")}
-    assert [each.findings.pattern_given for each in told.values()] == [False, True, True]
-    assert [len(each.doubts) for each in told.values()] == [0, 0, 1]
-    assert "by itself it is normal" in told["right_block"].doubts[0]
+    told = {
+        name: calib.calibrate(ECG, small, pattern=name)
+        for name in ("auto", "normal", "right_block")
+    }
+    assert [each.pattern_given for each in told.values()] == [False, True, True]
+    doubts = [
+        [x for x in each.doubts if x.kind == "pattern_contradicted"] for each in told.values()
+    ]
+    assert list(map(len, doubts)) == [0, 0, 1] and "by itself it is normal" in doubts[2][0]
 
 
 def test_an_older_folders_warnings_and_status_travel_too(tmp_path):

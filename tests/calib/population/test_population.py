@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 
 import calib
+from calib.population.population import figures_of
 from calib.population.population_file import SHIPPED
 from experiments.ecg.records import read_records
 from experiments.population import changes
@@ -146,3 +147,8 @@ def test_no_generated_ecg_is_a_copy_of_one_that_was_learned_from(data, heart_mod
     apart = [np.linalg.norm(each[:, None, :-1] - real[:, :-1], axis=2) for each in (made, real)]
     assert apart[0].min() > 0.8 * apart[1][apart[1] > 0].min()
     assert np.median(made[:, -1]) == pytest.approx(np.median(real[:, -1]), abs=5)
+
+
+def test_the_figures_of_a_prior_are_those_that_were_given():
+    given = {"c_layers": 2000, "spread": 0.3, "site_mm": 7, "onset_ms": 4, "electrode_mm": 5}
+    assert given.items() <= figures_of(calib.Population(calib.Prior(**given)).hearts).items()

@@ -8,13 +8,11 @@ from pydicom import examples
 
 import calib
 import forward
-from calib.prediction.baseline import worked_out
-from calib.prediction.outcomes import MapReader
+from calib.inverse.observations.placement import Placer
+from calib.prediction.baseline import baseline_of
 from calib.prediction.pipeline import predict_from
-from calib.prediction.placement import Placer
 from calib.prediction.ranking import standings
 from calib.prediction.request import make_request
-from calib.training.prior.coarse import CoarsePatient
 from experiments.truths.beats import network_of
 from experiments.truths.recording import twelve_leads
 from forward import InputError
@@ -35,8 +33,8 @@ def sinus(tree_beats):
 @pytest.fixture(scope="module")
 def normal(coarse_patient):
     """From a real normal ECG."""
-    measured = calib.measure(calib.read_ecg(examples.get_path("waveform")))
-    return worked_out(coarse_patient, measured, None, 0)
+    ecg = calib.read_ecg(examples.get_path("waveform"))
+    return baseline_of(calib.calibrate(ecg, coarse_patient), 0)
 
 
 def true_map(heart, beat, prediction):
@@ -109,7 +107,7 @@ def test_a_lead_in_scar_does_not_capture(coarse_patient, sinus, share):
     as_if_read = replace(coarse_patient.heart, added=np.zeros(coarse_patient.heart.nodes, bool))
     scarred = np.isin(aha_segments(as_if_read), (5, 6, 11, 12))
     patient = forward.make_patient(with_scar(as_if_read, scarred, share, []))
-    baseline = worked_out(patient, sinus, None, 0)
+    baseline = baseline_of(calib.calibrate(sinus.beat, patient), 0)
     both, rv = (predict_from(baseline, make_request(pacing)) for pacing in ("biv", "rv"))
     assert [lead.captures for lead in both.leads] == [True, False]
     assert both.qrs_ms == rv.qrs_ms and "does not capture" in both.warnings[-1]
@@ -138,11 +136,17 @@ def test_places_are_compared_within_each_heart_and_scar_comes_last():
     assert worse.behind_best_ms.low == pytest.approx(15)
 
 
-def test_the_quick_duration_is_the_one_that_measure_finds(coarse_patient, tree_beats):
-    reader = MapReader(coarse := CoarsePatient(coarse_patient))
-    for beat in tree_beats.values():
-        times = coarse.mean(beat["activation_ms"])
-        assert reader.outcomes(times[None])[0, 0] == pytest.approx(reader.beat(times).qrs_ms, abs=4)
+def test_a_prediction_paces_the_samples_themselves(blocked, paced):
+    stimuli = [forward.Stimulus(lead.position_mm) for lead in paced["biv"].leads]
+    samples = blocked.samples
+    hearts = [
+        samples.record(at).replace(stimuli=stimuli, source_mm=4) for at in range(len(samples))
+    ]
+    beats = list(samples.model.sweep(hearts))
+    mean = np.mean([each.activation_ms for each in beats], axis=0)
+    np.testing.assert_allclose(paced["biv"].activation_mean_ms, mean, atol=0.2)
+    durations = [calib.measure(each.ecg).qrs_ms for each in beats]
+    assert paced["biv"].qrs_ms.value == pytest.approx(np.median(durations), abs=0.5)
 
 
 @pytest.mark.parametrize(

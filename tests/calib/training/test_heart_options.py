@@ -11,7 +11,7 @@ import xarray as xr
 import calib
 import forward
 from calib.cli.options import PatientOptions
-from calib.inverse.posterior.doubts import judge_layers
+from calib.inverse.posterior.doubts import judge_model
 from calib.inverse.posterior.model import shipped_posterior
 from calib.inverse.regression.first_guess import check_model
 from calib.inverse.regression.model import shipped_model
@@ -40,7 +40,9 @@ def thick_set(tmp_path_factory):
 
 def test_a_recipe_without_the_options_is_stored_as_release_0_2_0_stored_it():
     then = calib.read_training_set(STORED_FILES / "0.2.0/prior-set.nc").attrs["recipe"]
-    assert json.dumps(recipe_from(json.loads(then) | {"layer_mm": 3}).stored()) == then
+    assert json.dumps(recipe_from(json.loads(then)).stored()) == then
+    # A posterior's layer varies unless it is given, so even the usual value is a choice.
+    assert recipe_from(json.loads(then) | {"layer_mm": 3}).stored()["layer_mm"] == 3
 
 
 @pytest.mark.parametrize(
@@ -118,9 +120,10 @@ def test_layers_that_do_not_vary_draw_no_number(coarse_patient):
 def test_the_options_reach_the_people_of_a_prior():
     recipe = calib.Recipe(1, 1, spacing_mm=4.0, prior=calib.Prior(), layer_mm=2)
     cut, whole = (
-        beat_set.prepare(replace(recipe, outflow=given), 0).coarse.heart for given in (None, True)
+        beat_set.prepare(replace(recipe, outflow=given), 0).model.patient.heart
+        for given in (None, True)
     )
-    assert cut.layer_mm == whole.layer_mm == 2
+    assert recipe.stored()["layer_mm"] == 2
     assert top_mm(whole) > top_mm(cut) + 5
 
 
@@ -144,12 +147,12 @@ def test_the_built_in_heart_takes_the_flag_for_outflow_tracts():
 
 
 def test_a_model_of_other_layers_is_warned_of(patient):
-    warnings, model = [], shipped_model(patient.preset)
-    check_model(model, replace(patient, heart=replace(patient.heart, layer_mm=2.0)), warnings)
-    warnings += judge_layers(shipped_posterior(), 2.0)
+    warnings, thin = [], replace(patient, heart=replace(patient.heart, layer_mm=2.0))
+    check_model(shipped_model(patient.preset), thin, warnings)
+    warnings += judge_model(shipped_posterior(), thin, thin)
     assert [each.kind for each in warnings] == ["other_model"] * 2
-    assert all("trained with 3 mm layers" in each for each in warnings)
-    assert not judge_layers(shipped_posterior(), 3.0)
+    assert "trained with 3 mm layers" in warnings[0] and "layers that vary" in warnings[1]
+    assert not judge_model(shipped_posterior(), patient, patient)
 
 
 def test_a_folder_replays_with_the_layers_of_its_flag(tmp_path, monkeypatch):

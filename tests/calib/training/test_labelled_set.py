@@ -129,7 +129,6 @@ def test_a_set_in_the_wrong_place_is_explained(folder, monkeypatch, arguments, w
     ("keywords", "words"),
     [
         ({"full_beat": True}, "full_beat is for labelled ECGs"),
-        ({"prior": calib.Prior(infarct=0.2)}, "infarct is for labelled ECGs"),
         ({"prior": calib.Prior(focal=0)}, "prior.focal is 0"),
         ({"prior": calib.Prior(), "keep": ("activation",)}, 'Add "ecg"'),
     ],

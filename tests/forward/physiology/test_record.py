@@ -19,7 +19,7 @@ def test_a_change_leaves_the_rest_and_the_original():
 
 def test_every_number_is_a_persons_or_a_beats_and_is_described():
     record = HeartParameters()
-    assert set(record.beat) == {"recording_gain", "filter_ms"}
+    assert set(record.beat) == {"recording_gain", "filter_ms", "source_mm", "apd_slope"}
     assert record.person | record.beat == dict(record) and not record.person.keys() & record.beat
     for name, each in HeartParameters.PARAMETERS.items():
         assert each.unit and each.meaning and each.limits[0] <= record[name] <= each.limits[1]

@@ -12,6 +12,7 @@ from forward import HeartParameters, Stimulus
 from forward.physiology.batches.layout import make_layout
 from forward.physiology.batches.muscle import Muscle
 from forward.physiology.record import Records
+from forward.physiology.unevenness import log_speed_terms
 from forward.tissue.eikonal.marching import Marcher
 from forward.tissue.eikonal.medium import SITE_LAG_MS
 from forward.tissue.eikonal.stencil import NEVER_MS, Stencil
@@ -34,7 +35,7 @@ def in_turns(engine, record):
     records, muscle = Records.of([record], engine.heart), Muscle(engine.coarse)
     layout, net = make_layout(engine.coarse, engine.timing), engine.timing(records)
     strands, outward, inward, starts = (each[:, 0].astype(float) for each in net)
-    slowness = muscle.slowness(muscle.mixtures(records), [], np.zeros(0))
+    slowness = muscle.slowness(muscle.mixtures(records), log_speed_terms(records), [], np.zeros(0))
     foci = muscle.seeds(slowness, engine.heart.from_patient(records.foci_mm), records.foci_ms)[:, 0]
     slowness, count = slowness[:, 0], len(starts)
     first_order = Marcher(

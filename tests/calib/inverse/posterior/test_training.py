@@ -10,25 +10,25 @@ import xarray as xr
 
 import calib
 import forward
-from calib.inverse.posterior.inference import infer
 from calib.inverse.posterior.model import shipped_posterior, weights_of
 from calib.inverse.posterior.network import encode
-from calib.inverse.surrogate.model import surrogate_of
 from calib.training.prior import beat_set
-from calib.training.prior.lead_fields import standard_moments
-from calib.training.prior.simulator import Simulator
+from calib.training.prior.features import standard_moments
 from calib.training.recipe import recipe_from
 from forward import InputError
 from tests.helpers.commands import records
 
 ROOT = Path(__file__).parents[4]
+PREPARE = beat_set.prepare
 RECIPE = calib.Recipe(270, 1, spacing_mm=3, prior=calib.Prior(c_myo=900, focal=0.05))
 
 
 @pytest.fixture(scope="module")
 def prepared(coarse_patient):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(beat_set, "prepare", lambda *_: Simulator(surrogate_of(coarse_patient)))
+        patch.setattr(
+            beat_set, "prepare", lambda *_: beat_set.Prepared.of(forward.HeartModel(coarse_patient))
+        )
         yield
 
 
@@ -56,13 +56,13 @@ def test_a_bad_prior_is_refused(text, message, tmp_path):
         calib.read_recipe(path)
 
 
-def test_a_set_follows_its_prior_and_a_focus_is_first_at_its_node(small_set):
+def test_a_set_follows_its_prior_and_its_scores_are_those_of_its_hearts(small_set):
     table = calib.read_training_set(small_set)
     assert np.median(table.diffusivity[:, 0]) == pytest.approx(900, rel=0.12)
     assert table.group_index.values.tolist() == (np.arange(270) // 32).tolist()
     foci = table.isel(row=table.pattern == 3)
     assert 5 < foci.sizes["row"] < 35
-    assert (foci.times.isel(node=foci.origin.astype(int)) == 0).all()
+    assert np.corrcoef(table.scores[:, 0], np.log(table.diffusivity[:, 0]))[0, 1] > 0.98
     assert "prior" not in calib.Recipe(1, 1).stored(), "version 0.1.0 must read a regression's"
 
 
@@ -97,9 +97,10 @@ def test_a_users_own_population_is_learned_and_used(small_set, coarse_patient, t
     assert (record["rows"], record["regressor"]) == (270, "posterior")
     model = calib.read_model(tmp_path / "m.nc")
     assert model.prior == RECIPE.prior
-    ecg = forward.simulate(coarse_patient, forward.Conduction(900, 2200, 2200)).ecg
+    quick = calib.Population().typical.replace(c_myo=900, c_lv=2200, c_rv=2200)
+    ecg = forward.HeartModel(coarse_patient).simulate(quick, tissue="lattice").ecg
     own = calib.calibrate(ecg, coarse_patient, model=model, pattern="normal")
-    shipped = infer(coarse_patient, calib.measure(ecg), pattern="normal").diffusivities[0]
+    shipped = calib.calibrate(ecg, coarse_patient, pattern="normal").diffusivity_mm2_s["myo"]
     assert own.diffusivity_mm2_s["myo"].low < 900 < own.diffusivity_mm2_s["myo"].high
     assert own.diffusivity_mm2_s["myo"].value > 1.15 * shipped.value
     with pytest.raises(InputError, match="no use for a `model` that is a posterior"):
@@ -111,14 +112,14 @@ def test_numpy_and_jax_read_a_beat_alike(small_set):
     import jax
 
     table, weights = calib.read_training_set(small_set), weights_of(shipped_posterior())
-    inputs = [table[name].values[:, 0] for name in ("shapes", "timings", "present", "doubts")]
+    inputs = [table[name].values for name in ("shapes", "timings", "present", "doubts")]
     inputs = [np.float32(each) for each in (inputs[0] / 24, *inputs[1:], np.zeros((270, 4)))]
     np.testing.assert_allclose(
         encode(weights, *inputs)[1], jax.jit(encode)(weights, *inputs)[1], atol=2e-3
     )
 
 
-def test_the_shipped_posterior_is_small_and_not_stale(small_set):
+def test_the_shipped_posterior_is_small_and_not_stale():
     """If this fails after a change to the prior or the forward model, run `make models`."""
     assert (ROOT / "calib/models/posterior.nc").stat().st_size < 5e6
     stored = shipped_posterior().dataset
@@ -126,6 +127,12 @@ def test_the_shipped_posterior_is_small_and_not_stale(small_set):
     assert recipe == calib.read_recipe(ROOT / "datasets/posterior/recipe.toml")
     assert stored.attrs["rows"] == recipe.simulations
     np.testing.assert_allclose(stored.standard, standard_moments(), atol=1e-3)
+    (again,) = beat_set.simulate_chunks(
+        recipe, 0, [range(beat_set.CHUNK)], "cpu", PREPARE(recipe, 0)
+    )
+    apart = again["shapes"][: stored.sizes["row"]].astype(int) - stored.first_shapes.values
+    # A count is a 24th of a lead's size, and processors round differently.
+    assert np.abs(apart).mean() < 0.1
 
 
 def test_a_posterior_without_its_weights_is_refused(tmp_path):

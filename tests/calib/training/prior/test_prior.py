@@ -7,25 +7,24 @@ import pytest
 
 import calib
 import forward
-from calib.inverse.surrogate.model import surrogate_of
-from calib.population.placement import doubt_about
-from calib.population.prior import FOCAL, LEFT_BLOCK, NORMAL, PATTERNS, RIGHT_BLOCK, Prior
-from calib.training.prior import speeds
-from calib.training.prior.features import TIME_MS, describe, measured_complex
-from calib.training.prior.simulator import Simulator, recorded, relax
+from calib.inverse.posterior.explanation import Explanation, Start
+from calib.inverse.posterior.indices import Indices
+from calib.population.noise import measured_limits
+from calib.population.person import BEAT, PERSON, PersonPrior
+from calib.population.placement import PoseUncertainty, doubt_about
+from calib.population.prior import LEFT_BLOCK, NORMAL, PATTERNS, RIGHT_BLOCK
+from calib.training.prior.features import describe, lead_moments, measured_complex
 from experiments.ecg.simulated_limits import durations
 from forward.anatomy.segments import aha_segments
+from forward.physiology.batches.leads import START_MS, STEP_MS
+from forward.physiology.parameters import COLUMNS
+from forward.physiology.record import Records
 
 
-@pytest.fixture(scope="module")
-def simulator(coarse_patient):
-    return Simulator(surrogate_of(coarse_patient))
-
-
-def draw(simulator, pattern, count=40, **solver):
-    random = np.random.default_rng(pattern)
-    origins = random.integers(len(simulator.coordinates), size=count)
-    return simulator.beats(Prior(), np.full(count, pattern), origins, random, **solver)
+def drawn(model, pattern, count=96):
+    prior = PersonPrior(calib.Population(), doubt_about(model.patient))
+    explanation = Explanation(model.engine, prior, [Start.conducted(pattern)])
+    return explanation.simulated(0, np.random.default_rng(0).normal(size=(count, explanation.size)))
 
 
 @pytest.mark.parametrize(
@@ -37,70 +36,56 @@ def draw(simulator, pattern, count=40, **solver):
     ],
 )
 def test_a_pattern_has_the_textbooks_delay_duration_and_v1(
-    simulator, pattern, delay_ms, qrs_ms, v1_sign
+    heart_model, pattern, delay_ms, qrs_ms, v1_sign
 ):
-    beats = draw(simulator, pattern, count := 200)
-    assert delay_ms[0] < np.median(simulator.indices(beats.times_ms)[:, 0]) < delay_ms[1]
-    fronts, leads = simulator.wavefronts(beats.times_ms), np.ones((count, 8), bool)
-    complexes, _ = recorded(fronts, np.ones((count, 2)), leads, Prior(), np.random.default_rng(0))
-    onset, offset = complexes.limits_ms.T[..., None]
+    times, signals = drawn(heart_model, pattern)
+    assert delay_ms[0] < np.median(Indices(heart_model.engine.coarse)(times)[:, 0]) < delay_ms[1]
+    onset, offset = measured_limits(signals, times.max(axis=1)).T[..., None]
     assert qrs_ms[0] < np.median(offset - onset) < qrs_ms[1]
-    second_half = ((onset + offset) / 2 < TIME_MS) & (offset > TIME_MS)
-    assert np.median(np.sign(np.sum(complexes.signals[:, 2] * second_half, axis=1))) == v1_sign
+    clock = START_MS + STEP_MS * np.arange(signals.shape[2])
+    second_half = ((onset + offset) / 2 < clock) & (offset > clock)
+    assert np.median(np.sign(np.sum(signals[:, 2] * second_half, axis=1))) == v1_sign
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
-def test_the_quick_limits_are_those_of_measure(simulator, pattern):
-    quick, _, alone, as_recorded = durations(simulator, pattern, 12).T
-    np.testing.assert_allclose(alone, quick, atol=2)
-    # The prior adds errors of 3 and 6 ms to the two limits.
-    assert np.sqrt(np.mean((as_recorded - quick) ** 2)) < np.hypot(3, 6)
+def test_the_quick_limits_are_those_of_measure(heart_model, pattern):
+    hearts = calib.Population().draw(heart_model.patient, 8, pattern=pattern)
+    beats = heart_model.engine.run(Records.of(hearts, heart_model.patient.heart))
+    found = [calib.measure(each.ecg) for each in heart_model.sweep(hearts)]
+    expected = [(each.onset_ms, each.onset_ms + each.qrs_ms) for each in found]
+    np.testing.assert_allclose(
+        measured_limits(beats.signals, beats.times_ms.max(1)), expected, atol=1
+    )
+    quick, *_, as_recorded = durations(heart_model, pattern, 40).T
+    # A posterior's set adds errors of 3 and 6 ms to the two limits.
+    errors = np.abs(as_recorded - quick)
+    # A few wide beats start so gently that noise hides it, so the likelihood has heavy tails there.
+    hidden = errors > 3 * np.hypot(3, 6)
+    assert hidden.mean() <= 0.05 * (pattern != "normal")
+    assert np.sqrt(np.mean(errors[~hidden] ** 2)) < np.hypot(3, 6)
 
 
-def test_a_normal_beat_starts_in_the_lv_and_ends_at_the_base(simulator):
-    mean = simulator.coarse.refined(draw(simulator, NORMAL).times_ms.mean(axis=0))
-    heart = simulator.coarse.heart
+def test_a_normal_beat_starts_in_the_lv_and_ends_at_the_base(heart_model):
+    mean = heart_model.engine.coarse.refined(drawn(heart_model, NORMAL).times_ms.mean(axis=0))
+    heart = heart_model.patient.heart
     assert heart.depth_mm[mean.argmin(), 0] < 4
     assert aha_segments(heart)[mean.argmin()] in (1, 2, 7, 8, 9, 10)
     assert heart.apicobasal[mean > np.percentile(mean, 98)].mean() > 0.75
 
 
-def test_a_focus_starts_at_its_origin_and_enters_the_layers_late(simulator):
-    beats = draw(simulator, FOCAL)
-    assert (beats.times_ms[np.arange(40), beats.origins] == 0).all()
-    assert (beats.diffusivities[:, 1:] < beats.driven[:, 1:]).all()
-    assert (beats.diffusivities[:, 1:] >= beats.diffusivities[:, :1]).all()
+def test_a_users_numbers_and_a_measured_pose_reach_the_prior():
+    population = calib.Population(calib.Prior(c_myo=500, rotation_deg=20), layer_mm=2)
+    scores = (np.random.default_rng(0).normal(size=(4000, len(x))) for x in (PERSON, BEAT))
+    values = PersonPrior(population, PoseUncertainty(0.5, 1)).values(*scores)
+    assert np.median(values[:, COLUMNS["c_myo"]]) == pytest.approx(500, rel=0.02)
+    assert values[:, COLUMNS["turn_y_deg"]].std() == pytest.approx(10, rel=0.05)
+    np.testing.assert_allclose(values[:, COLUMNS["layer_mm"]], 2, rtol=1e-4)
 
 
-@pytest.mark.slow
-def test_jax_draws_the_same_beats(simulator):
-    marched, relaxed = (draw(simulator, FOCAL, 3, **each) for each in ({}, {"solver": relax}))
-    assert np.sqrt(np.mean((marched.times_ms - relaxed.times_ms) ** 2)) < 1
-
-
-def test_uneven_muscle_keeps_the_meaning_of_its_diffusivities(simulator, monkeypatch):
-    monkeypatch.setattr(speeds, "_FIBRES", speeds._FIBRES[:1])
-    values, medium = np.tile([300.0, 2000, 1500], (8, 1)), simulator.coarse.medium
-    _, slowness = speeds.Muscle(simulator.coarse).draw(values, np.random.default_rng(0))
-    plain = medium.slowness(values[0])
-    assert np.abs(slowness / plain - 1).mean() > 0.03
-    for lining in (-1, 0, 1):
-        own = medium.lining == lining
-        np.testing.assert_allclose(slowness[:, own].mean(axis=1), plain[own].mean(), rtol=1e-3)
-
-
-def test_the_varied_fields_give_the_ecg_of_a_turned_heart(simulator, coarse_patient):
-    pose, coarse = np.array([0, 0, 6.0, 0, 0, 0]), simulator.coarse
-    fronts = simulator.wavefronts(times := draw(simulator, NORMAL, 1).times_ms)[0].cumsum(axis=0)
-    true = (times <= TIME_MS[:, None]) @ coarse.columns(coarse.poses.patient_at(pose))
-    still = (times <= TIME_MS[:, None]) @ coarse.columns(coarse_patient)
-    assert np.linalg.norm(6 * fronts[:, 3] - (true - still)) < 0.3 * np.linalg.norm(true - still)
-
-
-def test_features_ignore_size_and_keep_the_width_of_a_stretched_beat(simulator, coarse_patient):
+def test_features_ignore_size_and_keep_the_width_of_a_stretched_beat(coarse_patient):
     ecg = forward.simulate(coarse_patient, forward.Conduction(400, 2000, 2000)).ecg
     plain, stretched = (
-        describe(measured_complex(calib.measure(each)), simulator.moments, simulator.moments)
+        describe(measured_complex(calib.measure(each)), *[lead_moments(coarse_patient)] * 2)
         for each in (ecg, (3 * ecg).assign_coords(time=1.5 * ecg.time))
     )
     assert stretched.width_ms / plain.width_ms == pytest.approx(1.5, rel=0.02)

@@ -1,0 +1,1 @@
+"""What is observed of one person: their beats, where any was paced, and a catheter map."""

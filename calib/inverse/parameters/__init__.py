@@ -1,1 +1,0 @@
-"""What a fit estimates, as blocks of parameters: one file for each."""

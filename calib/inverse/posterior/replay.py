@@ -1,0 +1,88 @@
+"""The central heart of a posterior, and its beats on the lattice."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.inverse.likelihoods.contract import Simulated
+from calib.inverse.likelihoods.qrs import QrsLikelihood
+from calib.inverse.posterior import rounds
+from calib.inverse.posterior.inference import Account
+from forward.patient import Patient
+from forward.physiology.model import HeartModel
+from forward.physiology.parameters import LEAD_NAMES
+from forward.physiology.record import Records
+from forward.physiology.results import conduction_of
+from forward.simulation import Simulation, simulate
+from forward.tissue.backend import Backend
+from forward.tissue.conduction import FOCUS_RADIUS_MM
+
+ATTEMPTS = 2
+"""How often each beat is run on the lattice."""
+
+_GAINS = tuple(f"gain_{lead}" for lead in LEAD_NAMES)
+_GROUPS = {"limb": slice(2), "chest": slice(2, None)}
+# The diffusivities stay at the posterior's centre.
+_HELD = (0, 1, 2)
+
+
+class Replay(NamedTuple):
+    """One heart: its `patient`, and for each beat its record, its lattice beat and its gains."""
+
+    patient: Patient
+    records: list[Records]
+    beats: list[Simulation]
+    gains: list[dict[str, float]]
+
+
+def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
+    """The heart nearest the posterior's mean that fits, as the lattice runs it.
+
+    The lattice differs a little from the coarse model, so that difference is fitted too.
+    """
+    explanation, tried = account.explanation, []
+    scores = rounds.nearest_fit(account.terms(), account.fit, account.fit.mean, _HELD, steps=3)
+    for attempt in range(ATTEMPTS):
+        # A lattice starts from whole patches, and its clock with them.
+        records = [x.changed(source_mm=FOCUS_RADIUS_MM) for x in account.records(scores[None])]
+        patient, beats = _on_lattice(heart, records, backend)
+        cost, offsets, gains = 0.0, [], []
+        for beat, (record, simulation) in enumerate(zip(records, beats, strict=True)):
+            coarse = explanation.simulated(beat, scores[None, explanation.entries[beat]])
+            fine = Simulated.of(simulation, heart.engine.coarse, coarse.signals.shape[2])
+            own, gain = without_gains(record)[1], 1.0
+            fine.signals[:] *= np.repeat([*own.values()], [2, 6])[:, None]
+            likelihoods = account.likelihoods[beat]
+            if isinstance(likelihoods[0], QrsLikelihood):
+                gain = likelihoods[0].aligned(fine)[2].item()
+            found, expected = (
+                np.hstack([x.residuals(y) for x in likelihoods]) for y in (fine, coarse)
+            )
+            cost += np.sum(found**2) / account.fit.slopes[beat].noise
+            offsets.append(found - expected)
+            gains.append({group: gain * each for group, each in own.items()})
+        tried.append((cost, Replay(patient, records, beats, gains)))
+        if attempt + 1 < ATTEMPTS:
+            scores = rounds.nearest_fit(account.terms(offsets), account.fit, scores, _HELD, steps=2)
+    return min(tried, key=lambda each: each[0])[1]
+
+
+def without_gains(records: Records) -> tuple[Records, dict[str, float]]:
+    """`records` without the first one's mean `limb` and `chest` gains, and those gains."""
+    leads = (
+        records.columns(*_GAINS) * records.columns("gain", "recording_gain").prod(axis=1)[:, None]
+    )
+    gains = {name: float(np.exp(np.log(leads[0, own]).mean())) for name, own in _GROUPS.items()}
+    leads /= np.repeat([*gains.values()], [2, 6])
+    changes = dict(zip(_GAINS, leads.T.clip(0.1, 10), strict=True))
+    return records.changed(gain=1, recording_gain=1, **changes), gains
+
+
+def _on_lattice(
+    heart: HeartModel, records: list[Records], backend: Backend
+) -> tuple[Patient, list[Simulation]]:
+    patient, first = heart.realise(without_gains(records[0])[0].record(0))
+    conductions = [replace(first, repolarisation=None)]
+    conductions += [conduction_of(heart.engine, x, heart.engine.run(x), 0) for x in records[1:]]
+    return patient, [simulate(patient, each, backend=backend) for each in conductions]

@@ -1,1 +1,0 @@
-"""Fit repolarisation to the T wave, once the QRS complex has been fitted."""

@@ -1,1 +1,0 @@
-"""Fit diffusivities, sites and a small change of pose to the whole QRS complex."""
