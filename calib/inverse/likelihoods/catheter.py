@@ -15,6 +15,8 @@ _NOISE_MS = 4.0
 # Some points of any map are wrongly annotated. One is left out if it differs from most of its
 # nearest ones by more than this, and the time that slow muscle needs between them.
 _NEIGHBOURS, _SLACK_MS, _SLOW_M_S = 5, 15.0, 0.5
+# So many coarse nodes give a point its time.
+_AROUND = 10
 
 
 class MapLikelihood(Likelihood):
@@ -41,7 +43,7 @@ class MapLikelihood(Likelihood):
         # Times that are all at odds are no map, as the fit will show.
         kept |= kept.mean() < 0.5
         self.points_mm, self.times_ms, self.outliers = points[kept], times[kept], int(np.sum(~kept))
-        self._to_points = means[np.flatnonzero(kept)] @ coarse.interpolation[nodes]
+        self._to_points = means[np.flatnonzero(kept)] @ _sharp_interpolation(coarse, places)
 
     def residuals(self, beats: Simulated) -> np.ndarray:
         return self.errors_ms(beats) / _NOISE_MS
@@ -50,3 +52,19 @@ class MapLikelihood(Likelihood):
         """(k, g) the map's times less each beat's, from their mean."""
         errors = self.times_ms - (self._to_points @ np.minimum(beats.times_ms, LATEST_MS).T).T
         return errors - errors.mean(axis=1, keepdims=True)
+
+
+def _sharp_interpolation(coarse: CoarseHeart, places_mm: np.ndarray) -> sparse.csr_array:
+    """(p, m) from the coarse nodes to `places_mm` (p, 3), by a weighted plane through the nearest.
+
+    A catheter touches surfaces, where an average of nodes would hide a part of the way through the
+    wall, and so pass for slower muscle.
+    """
+    middles, spacing_mm = coarse.mean(coarse.heart.points), coarse.medium.spacing_mm
+    distances, near = KDTree(middles).query(places_mm, _AROUND)
+    basis = np.insert((middles[near] - places_mm[:, None]) / spacing_mm, 0, 1, axis=2)
+    weighted = basis.swapaxes(1, 2) * np.exp(-2 * (distances / spacing_mm) ** 2)[:, None]
+    # A wall that is one node thick has no slope across it.
+    weights = np.linalg.solve(weighted @ basis + np.diag([0, *[1e-3] * 3]), weighted)[:, 0]
+    starts = np.arange(0, near.size + 1, _AROUND)
+    return sparse.csr_array((weights.ravel(), near.ravel(), starts), (len(near), len(middles)))
