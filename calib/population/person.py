@@ -2,7 +2,7 @@
 
 Real ECGs do not fix the conduction system or the chest, so the learned population is only one
 account of them. The prior has the moments of an even mixture of it and the textbook's. It also
-varies what the population holds fixed: the muscle's anisotropy and evenness.
+varies what the population holds fixed: the muscle's anisotropy and evenness, and the septum's net.
 """
 
 from functools import cache
@@ -27,8 +27,7 @@ _LAST_OF_NET, _LAST_OF_CHEST = VARYING.index("turn_x_deg"), VARYING.index("apd_m
 _MIXED = (slice(VARYING.index("layer_mm"), _LAST_OF_NET), slice(_LAST_OF_NET, _LAST_OF_CHEST))
 # The textbook's fascicles end in the small early regions of Durrer et al. 1970, of which the
 # anterior one is high beside the septum, and junctions are few at the LV's base. Few of the LV's
-# conduct backwards, but the RV's thin wall has its net close by, or pacing it would not delay the
-# LV as in patients. The figures were chosen on the tuning cases of experiments/posterior.
+# conduct backwards. The figures were chosen on the tuning cases of experiments/posterior.
 _TEXTBOOK = {
     "anterior_across_mm": -10,
     "anterior_up_mm": 8,
@@ -36,8 +35,8 @@ _TEXTBOOK = {
     ".*_fan_mm": 3,
     "lv_reach": 0.8,
     "rv_reach": 1.0,
-    "lv_entry_ms": 60,
-    "rv_entry_ms": 10,
+    "lv_entry_ms": 90,
+    "rv_entry_ms": 24,
     "delay_rv.*": 0.5,
     "layer_mm": 3,
 }
@@ -46,6 +45,8 @@ _UNLEARNED: dict[str, tuple[float, float]] = {
     # People's muscle has been measured at 0.5 to 0.8.
     "across_ratio": (0.6, 0.2),
     **dict.fromkeys(WAVES, (0, 0.21 / len(WAVES) ** 0.5)),
+    # The right bundle runs down the septum insulated, and gives off its first twigs low on it.
+    "septum_reach": (0.5, 0.35),
     # Of a branch that is blocked at all. One in six is then reached before the muscle's wave is.
     **{f"{name}_block_ms": (110, 0.7) for name in BLOCKS},
     # From one cell to a patch.
@@ -63,6 +64,7 @@ _HEAVY_TAILED, _TAIL = "c_.*|.*_entry_ms", 2.0
 
 PERSON = (
     *(name for name in VARYING[:_LAST_OF_CHEST] if name != "gain"),
+    "septum_reach",
     "across_ratio",
     *WAVES,
     *(f"{name}_block_ms" for name in BLOCKS),

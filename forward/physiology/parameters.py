@@ -106,6 +106,7 @@ _NET = [
     _factor("crossing_ms", "ms", 20, 0.3, (0.5, 300), "That from one fascicle's net to another's"),
     _factor("lv_reach", "1", 1.0, 0.16, (0.3, 1.5), "How far up the LV its junctions go"),
     _factor("rv_reach", "1", 1.1, 0.16, (0.3, 1.5), "How far up the RV its junctions go"),
+    _factor("septum_reach", "1", 1.5, 0, (0.2, 1.5), "A further limit on the RV's septum"),
     *(
         parameter
         for name, (delay_ms, spread) in zip(FASCICLES, _DELAYS_MS, strict=True)

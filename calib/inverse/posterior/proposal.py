@@ -22,7 +22,7 @@ from forward.physiology.model import HeartModel
 # usual one, and if it is the usual one. Both are judgements.
 _FOCAL_ODDS = {False: 20.0, None: 1.0, True: 0.2}
 # The rounds read the same ECG again, so they take the network's origin at this power.
-_ORIGIN_POWER = 0.5
+_ORIGIN_POWER = 0.25
 # The SDs of a lead's place if it is given, and if it is only named.
 _GIVEN_MM, _NAMED_MM = 2.0, 8.0
 

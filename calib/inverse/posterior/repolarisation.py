@@ -4,8 +4,9 @@ The T wave is fitted after the complexes and does not act back on them, so condu
 with it and without.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ from calib.inverse.posterior.replay import Replay
 from calib.inverse.posterior.samples import Samples
 from calib.inverse.posterior.summaries import maps_of
 from calib.population.person import RECOVERY, PersonPrior
+from forward.physiology.batches.engine import Engine
 from forward.physiology.parameters import PARAMETERS
 from forward.physiology.record import Records
 from forward.physiology.recovery import repolarisation
@@ -60,6 +62,32 @@ class WholeBeat(NamedTuple):
     times_sd_ms: np.ndarray
 
 
+class _TWave(NamedTuple):
+    """A measured T wave against coarse `cells`, with an `offset` that makes them the lattice's."""
+
+    prior: PersonPrior
+    likelihood: TWaveLikelihood
+    cells: CoupledCells
+    offset: np.ndarray | float = 0.0
+
+    def term(self, hearts: Activated) -> rounds.Term:
+        def residuals(scores: np.ndarray) -> np.ndarray:
+            beats = self.cells.beats(_with_cells(self.prior, hearts.records, scores), hearts)
+            return self.likelihood.residuals(beats) + self.offset
+
+        return rounds.Term(np.arange(len(RECOVERY)), residuals)
+
+
+class _Attempt(NamedTuple):
+    """The central heart's `scores`, their `whole` beat on the lattice, and its squared misses."""
+
+    cost: float
+    scores: np.ndarray
+    whole: Simulation
+    fit: rounds.Fit
+    t_wave: _TWave
+
+
 def fit_t_wave(
     samples: Samples,
     central: Replay,
@@ -69,78 +97,68 @@ def fit_t_wave(
     backend: Backend,
 ) -> WholeBeat:
     """Fit the main beat's T wave, which must have an end."""
+    engine, random = samples.model.engine, np.random.default_rng([seed, 1])
+    tried = list(islice(_attempts(engine, central, measured, prior, backend), _MOST_BEATS))
+    _, scores, whole, fit, t_wave = min(tried, key=lambda each: each.cost)
+    # Each sample has its own activation, so each chunk of draws has its own term.
+    parts = []
+    for first in range(0, len(samples), rounds.CHUNK):
+        hearts = samples.records[0].part(slice(first, first + rounds.CHUNK))
+        term = t_wave.term(Activated.of(engine, hearts))
+        parts.append(rounds.draw([term], fit, len(hearts.values), random))
+    drawn = np.vstack([scores, np.vstack(parts)[1:]])
+    main, *others = (_with_cells(prior, each, drawn) for each in samples.records)
+    # Cells adapt to the usual order of activation, and not to that of another beat.
+    samples = replace(samples, records=(main, *(each.changed(apd_slope=0) for each in others)))
+    simulated, qrs = measure(whole.ecg), measure(central.beats[0].ecg)
+    if abs(simulated.qrs_ms - qrs.qrs_ms) > _SAME_QRS_MS:
+        simulated = with_t_wave(qrs, whole.ecg)
+    found = _findings(samples, whole, measured, simulated, prior, t_wave.cells)
+    return WholeBeat(len(tried), samples, whole, simulated, *found)
+
+
+def _attempts(
+    engine: Engine, central: Replay, measured: Measurement, prior: PersonPrior, backend: Backend
+) -> Iterator[_Attempt]:
+    """Fits of the central heart's cells, each of which knows what the last one's beat missed by."""
     assert measured.qt_ms is not None
-    engine, beat, entries = samples.model.engine, central.beats[0], np.arange(len(RECOVERY))
+    beat, centre = central.beats[0], Activated.of(engine, central.records[0])
     likelihood = TWaveLikelihood(measured, QrsLikelihood(measured, prior.population.residuals))
-    gains, qrs = np.repeat([*central.gains[0].values()], [2, 6])[:, None], measure(beat.ecg)
+    gains, apd_ms = np.repeat([*central.gains[0].values()], [2, 6]), measured.qt_ms - _UNDER_QT_MS
 
-    coupled = partial(
-        CoupledCells, engine, central.patient.heart, beat, measured.qt_ms - _UNDER_QT_MS
-    )
-    cells = coupled(PARAMETERS["slowing"].median)
+    def record_of(scores: np.ndarray) -> Records:
+        return _with_cells(prior, centre.records, scores[None])
 
-    def with_cells(hearts: Records, scores: np.ndarray) -> Records:
-        hearts = hearts.part(np.arange(len(scores)) % len(hearts.values))
-        return hearts._replace(values=prior.with_recovery(hearts.values, scores))
+    def falling(slowing: float) -> _TWave:
+        cells = CoupledCells(engine, central.patient.heart, beat, apd_ms, slowing)
+        return _TWave(prior, likelihood, cells)
 
-    def term(hearts: Activated, offset: np.ndarray | float) -> rounds.Term:
-        def residuals(scores: np.ndarray) -> np.ndarray:
-            beats = cells.beats(with_cells(hearts.records, scores), hearts)
-            return likelihood.residuals(beats) + offset
-
-        return rounds.Term(entries, residuals)
-
-    # What a lattice beat differs by becomes a part of every residual.
-    centre, scores = Activated.of(engine, central.records[0]), np.zeros(len(RECOVERY))
-    deviations = np.full(len(RECOVERY), 0.3)
-    offset, tried, usual_ms = (
-        0.0,
-        [],
-        with_cells(centre.records, scores[None]).columns("apd_ms").item(),
-    )
-    scores[0] = (
-        np.log(max(measured.qt_ms - _UNDER_QT_MS, 100) / usual_ms) / prior.spreads(RECOVERY)[0]
-    )
+    scores, deviations = np.zeros(len(RECOVERY)), np.full(len(RECOVERY), 0.3)
+    usual_ms = record_of(scores).columns("apd_ms").item()
+    scores[0] = np.log(max(apd_ms, 100) / usual_ms) / prior.spreads(RECOVERY)[0]
     # How far coupling reaches depends on how steeply the cells fall, so that is found first.
-    scores = rounds.refine([term(centre, offset)], scores, deviations).mean
-    cells = coupled(with_cells(centre.records, scores[None]).columns("slowing").item())
-    for _ in range(_MOST_BEATS):
-        fit = rounds.refine(terms := [term(centre, offset)], scores, deviations)
-        scores = rounds.nearest_fit(terms, fit, fit.mean, held=(), steps=3, nearness=_NEARNESS)
-        foreseen = np.sum(terms[0].residuals(scores[None]) ** 2)
-        record = with_cells(centre.records, scores[None])
-        own = repolarisation(engine.heart, record, beat.activation_ms)
+    t_wave = falling(PARAMETERS["slowing"].median)
+    scores = rounds.refine([t_wave.term(centre)], scores, deviations).mean
+    t_wave = falling(record_of(scores).columns("slowing").item())
+    while True:
+        fit = rounds.refine([term := t_wave.term(centre)], scores, deviations)
+        scores = rounds.nearest_fit([term], fit, fit.mean, held=(), steps=3, nearness=_NEARNESS)
+        own = repolarisation(engine.heart, record_of(scores), beat.activation_ms)
         conduction = replace(beat.conduction, repolarisation=replace(own, rr_ms=measured.rr_ms))
         whole = simulate(central.patient, conduction, full_beat=True, backend=backend)
         fine = Simulated.of(whole, engine.coarse, SAMPLES)
-        misses = likelihood.residuals(fine._replace(signals=fine.signals * gains))
-        cells = cells.matching(whole, record, centre)
-        offset = misses - term(centre, 0.0).residuals(scores[None])
-        tried.append((np.sum(misses**2), scores, offset, cells, fit, whole))
-        if tried[-1][0] < _AS_FORESEEN * foreseen:
-            break
-    _, scores, offset, cells, fit, whole = min(tried, key=lambda each: each[0])
+        misses = likelihood.residuals(fine._replace(signals=fine.signals * gains[:, None]))
+        t_wave = _TWave(prior, likelihood, t_wave.cells.matching(whole, record_of(scores), centre))
+        t_wave = t_wave._replace(offset=misses - t_wave.term(centre).residuals(scores[None]))
+        yield _Attempt(cost := np.sum(misses**2), scores, whole, fit, t_wave)
+        if cost < _AS_FORESEEN * np.sum(term.residuals(scores[None]) ** 2):
+            return
 
-    # Each sample has its own activation, so each chunk of draws has its own term.
-    random, hearts = np.random.default_rng([seed, 1]), samples.records[0]
-    parts = (
-        hearts.part(slice(at, at + rounds.CHUNK)) for at in range(0, len(samples), rounds.CHUNK)
-    )
-    drawn = np.vstack(
-        [
-            rounds.draw([term(Activated.of(engine, x), offset)], fit, len(x.values), random)
-            for x in parts
-        ]
-    )
-    drawn[0] = scores
-    main, *others = (with_cells(each, drawn) for each in samples.records)
-    # Cells adapt to the usual order of activation, and not to that of another beat.
-    samples = replace(samples, records=(main, *(each.changed(apd_slope=0) for each in others)))
-    simulated = measure(whole.ecg)
-    if abs(simulated.qrs_ms - qrs.qrs_ms) > _SAME_QRS_MS:
-        simulated = with_t_wave(qrs, whole.ecg)
-    found = _findings(samples, whole, measured, simulated, prior, cells)
-    return WholeBeat(len(tried), samples, whole, simulated, *found)
+
+def _with_cells(prior: PersonPrior, hearts: Records, scores: np.ndarray) -> Records:
+    """One record for each row of `scores`, of the `hearts` in turn."""
+    hearts = hearts.part(np.arange(len(scores)) % len(hearts.values))
+    return hearts._replace(values=prior.with_recovery(hearts.values, scores))
 
 
 def _findings(

@@ -80,6 +80,7 @@ class Timing:
             - SEPTAL
         )
         self.in_rv = (chart.sheet[net.nodes] != LV).astype(int)
+        self._on_septum = chart.sheet[net.nodes] == RV_SEPTUM
         apart = cdist(self._places, standard_mm(*np.transpose(_REGIONS)), "sqeuclidean")
         weights = np.exp(-(apart - apart.min(axis=1, keepdims=True)) / (2 * _REGION_MM**2))
         self._regions = (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
@@ -116,6 +117,7 @@ class Timing:
 
         regions = records.columns(*(f"delay_{name}" for name in (*LV_REGIONS, *RV_REGIONS)))
         reach = records.columns("lv_reach", "rv_reach").T[self.in_rv]
+        reach[self._on_septum] = reach[self._on_septum].clip(max=records.columns("septum_reach").T)
         beyond = _BEYOND_MS * (self._height[:, None] - reach).clip(0)
         twigs = records.columns("twig_ms").T * np.exp(self._regions @ np.log(regions.T))
         outward = records.columns("junction_ms").T + twigs * np.minimum(from_ends / _TWIGS_MM, 1)

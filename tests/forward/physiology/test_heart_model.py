@@ -197,3 +197,13 @@ def test_real_hearts_get_a_working_net(data, file):
     assert np.isfinite(normal.activation_ms).all() and len(normal.conduction.sites) > 60
     assert left.lv_delay_ms > normal.lv_delay_ms + 30
     assert [beat.conduction.sites[0].ventricle for beat in (normal, left)] == ["lv", "rv"]
+
+
+def test_a_bare_upper_septum_is_late_in_a_left_block_and_the_rvs_wall_is_not(heart_model):
+    blocked, segments = (
+        USUAL.replace(left_block_ms=math.inf),
+        aha_segments(heart_model.patient.heart),
+    )
+    lined, bare = heart_model.sweep(blocked.replace(septum_reach=x) for x in (1.5, 0.45))
+    later = bare.activation_ms - lined.activation_ms
+    assert later[np.isin(segments, (2, 3))].mean() > 8 and later[segments == 18].mean() < 2

@@ -41,7 +41,9 @@ def test_the_lattice_and_the_batches_change_alike(heart_model, changes):
 
 @pytest.mark.parametrize("tissue", ["eikonal", pytest.param("automaton", marks=pytest.mark.slow)])
 def test_every_tissue_model_and_the_file_take_the_hearts_own_muscle(heart_model, tissue, tmp_path):
-    patient, conduction = heart_model.realise(PACED.replace(across_ratio=0.8, **UNEVEN))
+    # The automaton is about 5 ms from the lattice in any muscle, so this must differ by far more.
+    uneven = {name: 1.5 * size for name, size in UNEVEN.items()}
+    patient, conduction = heart_model.realise(PACED.replace(across_ratio=0.8, **uneven))
     assert np.exp(np.log(patient.heart.unevenness).mean()) * 0.8 ** (4 / 3) == pytest.approx(
         0.5 ** (4 / 3), rel=1e-3
     )
