@@ -24,7 +24,7 @@ _LOG_NOISE_MV = (np.log(0.001), np.log(0.006))
 _BROAD = ndimage.gaussian_filter1d(np.eye(len(PHASES), dtype=np.float32), 1.3, mode="nearest")
 # Smooth errors: their size in `lead_sizes`, which was set on the tuning cases of
 # experiments/posterior; its course through a complex; and how far alike they are in time and leads.
-_SMOOTH, _ENVELOPE = 0.33, ([-0.1, 0, 0.15, 0.4, 0.6, 1], [0.25, 0.3, 0.7, 1, 1, 0.6])
+_SMOOTH, _ENVELOPE = 0.32, ([-0.1, 0, 0.15, 0.4, 0.6, 1], [0.25, 0.3, 0.7, 1, 1, 0.6])
 _ALIKE_PHASES, _LEAD_PLACES = 0.06, np.array([-6, -4, 0, 1, 2, 3, 4, 5]) / 2.5
 # A simulated beat is on its plateau so long after its last muscle starts.
 _TAIL_MS = 20

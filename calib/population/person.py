@@ -36,9 +36,9 @@ _TEXTBOOK = {
     "lv_reach": 0.8,
     "rv_reach": 1.0,
     "lv_entry_ms": 90,
-    "rv_entry_ms": 24,
+    "rv_entry_ms": 18,
     "delay_rv.*": 0.5,
-    "layer_mm": 3,
+    "layer_mm": 2.3,
 }
 # Each median and SD, which is that of the logarithm where the parameter is `logarithmic`.
 _UNLEARNED: dict[str, tuple[float, float]] = {
@@ -46,7 +46,7 @@ _UNLEARNED: dict[str, tuple[float, float]] = {
     "across_ratio": (0.6, 0.2),
     **dict.fromkeys(WAVES, (0, 0.21 / len(WAVES) ** 0.5)),
     # The right bundle runs down the septum insulated, and gives off its first twigs low on it.
-    "septum_reach": (0.5, 0.35),
+    "septum_reach": (0.55, 0.45),
     # Of a branch that is blocked at all. One in six is then reached before the muscle's wave is.
     **{f"{name}_block_ms": (110, 0.7) for name in BLOCKS},
     # From one cell to a patch.

@@ -11,7 +11,7 @@ from forward.physiology.coarse import CoarseHeart
 # All are judgements, which experiments/fitting/catheter_maps.py puts to the test.
 # Neighbouring points share the model's errors, so more of them than this add nothing.
 _MOST_POINTS = 300
-_NOISE_MS = 4.0
+_NOISE_MS = 3.0
 # Some points of any map are wrongly annotated. One is left out if it differs from most of its
 # nearest ones by more than this, and the time that slow muscle needs between them.
 _NEIGHBOURS, _SLACK_MS, _SLOW_M_S = 5, 15.0, 0.5
@@ -63,8 +63,8 @@ def _sharp_interpolation(coarse: CoarseHeart, places_mm: np.ndarray) -> sparse.c
     middles, spacing_mm = coarse.mean(coarse.heart.points), coarse.medium.spacing_mm
     distances, near = KDTree(middles).query(places_mm, _AROUND)
     basis = np.insert((middles[near] - places_mm[:, None]) / spacing_mm, 0, 1, axis=2)
-    weighted = basis.swapaxes(1, 2) * np.exp(-2 * (distances / spacing_mm) ** 2)[:, None]
+    weighted = basis.swapaxes(1, 2) / (0.1 + (distances[:, None] / spacing_mm) ** 2) ** 2
     # A wall that is one node thick has no slope across it.
-    weights = np.linalg.solve(weighted @ basis + np.diag([0, *[1e-3] * 3]), weighted)[:, 0]
+    weights = np.linalg.solve(weighted @ basis + np.diag([0, *[0.01] * 3]), weighted)[:, 0]
     starts = np.arange(0, near.size + 1, _AROUND)
     return sparse.csr_array((weights.ravel(), near.ravel(), starts), (len(near), len(middles)))

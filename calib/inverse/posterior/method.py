@@ -62,7 +62,7 @@ class OneHeart(Method):
             simulated=measure(central.beats[0].ecg),
             intervals=np.array([(each.low, each.high) for each in ends]).T,
             limits=np.outer(PARAMETERS["c_myo"].limits, np.ones(3)),
-            beats=replay.ATTEMPTS * len(central.beats),
+            beats=central.runs * len(central.beats),
             findings=findings,
             warnings=(*warnings, *doubts.judge_model(model, patient, fitted)),
         )

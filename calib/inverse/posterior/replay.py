@@ -18,9 +18,8 @@ from forward.simulation import Simulation, simulate
 from forward.tissue.backend import Backend
 from forward.tissue.conduction import FOCUS_RADIUS_MM
 
-ATTEMPTS = 2
-"""How often each beat is run on the lattice."""
-
+# Each beat is run twice on the lattice, and again while it misses by much more than was foreseen.
+_MOST_RUNS, _AS_FORESEEN = 4, 1.4
 _GAINS = tuple(f"gain_{lead}" for lead in LEAD_NAMES)
 _GROUPS = {"limb": slice(2), "chest": slice(2, None)}
 # The diffusivities stay at the posterior's centre.
@@ -28,12 +27,16 @@ _HELD = (0, 1, 2)
 
 
 class Replay(NamedTuple):
-    """One heart: its `patient`, and for each beat its record, its lattice beat and its gains."""
+    """One heart: its `patient`, and for each beat its record, its lattice beat and its gains.
+
+    So many `runs` of each beat were tried.
+    """
 
     patient: Patient
     records: list[Records]
     beats: list[Simulation]
     gains: list[dict[str, float]]
+    runs: int = 1
 
 
 def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
@@ -42,8 +45,9 @@ def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
     The lattice differs a little from the coarse model, so that difference is fitted too.
     """
     explanation, tried = account.explanation, []
+    foreseen = 0.0
     scores = rounds.nearest_fit(account.terms(), account.fit, account.fit.mean, _HELD, steps=3)
-    for attempt in range(ATTEMPTS):
+    while True:
         # A lattice starts from whole patches, and its clock with them.
         records = [x.changed(source_mm=FOCUS_RADIUS_MM) for x in account.records(scores[None])]
         patient, beats = _on_lattice(heart, records, backend)
@@ -63,9 +67,11 @@ def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
             offsets.append(found - expected)
             gains.append({group: gain * each for group, each in own.items()})
         tried.append((cost, Replay(patient, records, beats, gains)))
-        if attempt + 1 < ATTEMPTS:
-            scores = rounds.nearest_fit(account.terms(offsets), account.fit, scores, _HELD, steps=2)
-    return min(tried, key=lambda each: each[0])[1]
+        if cost < _AS_FORESEEN * foreseen or len(tried) == _MOST_RUNS:
+            return min(tried, key=lambda each: each[0])[1]._replace(runs=len(tried))
+        terms = account.terms(offsets)
+        scores = rounds.nearest_fit(terms, account.fit, scores, _HELD, steps=2)
+        foreseen = rounds.misses(terms, account.fit, scores[None]).item()
 
 
 def without_gains(records: Records) -> tuple[Records, dict[str, float]]:

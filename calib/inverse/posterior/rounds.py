@@ -15,23 +15,24 @@ from scipy import linalg
 
 from forward.threads import map_on_threads
 
-ROUNDS, STEPS = 8, 6
-"""Of `refine`, and of `draw`."""
-
 CHUNK = 48
 """A term is given so many points at a time, whatever the number of threads."""
 
 # All were set on the tuning cases of experiments/posterior.
 # The likelihood's power doubles in each round up to this one, while the proposal's falls.
 _TEMPERED = 3
-# The share of the way to its new factor that a round goes.
-_DAMPING = 0.7
+# The share of the way to its new factor that each round goes, and a draw's first step. The last
+# rounds are averaged, since each has the error of its own points.
+_SHARES = (0.7, 0.7, 0.7, 0.7, 0.7, 0.5, 0.35, 0.27)
 # The share of what is not linear that still counts as noise when a draw is moved.
-_CURVED = 0.15
+_CURVED = 0.05
 # How firmly `nearest_fit` is held to the mean, beside the prior's own hold of 1.
 _NEARNESS = 0.4
 # A score beyond this is only the overshoot of a step.
 _FURTHEST = 6.0
+
+ROUNDS, STEPS = len(_SHARES), 8
+"""Of `refine`, and of `draw`."""
 
 
 class Term(NamedTuple):
@@ -53,6 +54,10 @@ class Slope(NamedTuple):
     gradient: np.ndarray
     curved: np.ndarray
     noise: float
+
+    def towards(self, other: "Slope", share: float) -> "Slope":
+        """This one, moved a `share` of the way to the `other`."""
+        return Slope(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
 
 
 class Fit(NamedTuple):
@@ -76,20 +81,23 @@ def refine(
     """
     size, proposed = len(mean), (deviations**-2.0 - 1, mean / deviations**2)
     precision, pull, covariance = np.zeros((size, size)), np.zeros(size), np.diag(deviations**2)
-    for index in range(ROUNDS):
+    slopes: list[Slope] = []
+    for index, share in enumerate(_SHARES):
         power, kept = 2.0 ** min(index - _TEMPERED, 0), max(1 - (index + 1) / (_TEMPERED + 1), 0)
-        precision, pull, cost = (1 - _DAMPING) * precision, (1 - _DAMPING) * pull, 0.0
-        slopes = []
-        regressions = _regressions(terms, mean, covariance)
+        precision, pull, cost = (1 - share) * precision, (1 - share) * pull, 0.0
+        earlier, slopes = slopes, []
+        regressions = _regressions(terms, mean, covariance, index)
         for (entries, _), (middle, gradient, curved) in zip(terms, regressions, strict=True):
             noise = max(float(np.mean(middle**2)), 1) if power == 1 else 1.0
             root = np.linalg.cholesky(curved + noise / power * np.eye(len(middle)))
             whitened = linalg.solve_triangular(root, np.c_[middle, gradient.T], lower=True)
-            misses, rows = whitened[:, 0], whitened[:, 1:]
-            precision[np.ix_(entries, entries)] += _DAMPING * rows.T @ rows
-            pull[entries] += _DAMPING * rows.T @ (rows @ mean[entries] - misses)
-            cost += misses @ misses / 2 + np.log(np.diag(root)).sum()
+            errors, rows = whitened[:, 0], whitened[:, 1:]
+            precision[np.ix_(entries, entries)] += share * rows.T @ rows
+            pull[entries] += share * rows.T @ (rows @ mean[entries] - errors)
+            cost += errors @ errors / 2 + np.log(np.diag(root)).sum()
             slopes.append(Slope(gradient, curved, noise))
+        if index > _TEMPERED:
+            slopes = [old.towards(new, share) for old, new in zip(earlier, slopes, strict=True)]
         covariance = np.linalg.inv(precision + np.diag(1 + kept * proposed[0]))
         mean = (covariance @ (pull + kept * proposed[1])).clip(-_FURTHEST, _FURTHEST)
         advance()
@@ -124,12 +132,12 @@ def draw(
         costs, pulls = np.sum((scores - anchors) ** 2, axis=1), anchors - scores
         found = _residuals(terms, [scores[:, term.entries] for term in terms])
         for (entries, weights, rows, errors), residuals in zip(parts, found, strict=True):
-            misses = residuals @ weights.T + errors
-            costs += np.sum(misses**2, axis=1)
-            pulls[:, entries] -= misses @ rows
+            whitened = residuals @ weights.T + errors
+            costs += np.sum(whitened**2, axis=1)
+            pulls[:, entries] -= whitened @ rows
         return costs, pulls @ covariance
 
-    scores, lengths = fit.mean + offsets @ covariance, np.full(count, _DAMPING)
+    scores, lengths = fit.mean + offsets @ covariance, np.full(count, _SHARES[0])
     costs, steps = assess(scores)
     for _ in range(STEPS):
         tried = (scores + lengths[:, None] * steps).clip(-_FURTHEST, _FURTHEST)
@@ -157,7 +165,7 @@ def nearest_fit(
     dampings, lengths = np.meshgrid([0, 1, 4, 16, 64], [1, 0.6, 0.3])
     for _ in range(steps):
         precision, pull = nearness * np.eye(len(best)), nearness * (fit.mean - best)
-        regressions = _regressions(terms, best, 0.2**2 * fit.covariance, both_ways=False)
+        regressions = _regressions(terms, best, 0.2**2 * fit.covariance, 0, both_ways=False)
         for term, slope, (middle, gradient, _) in zip(terms, fit.slopes, regressions, strict=True):
             precision[np.ix_(term.entries, term.entries)] += gradient @ gradient.T / slope.noise
             pull[term.entries] -= gradient @ middle / slope.noise
@@ -166,19 +174,27 @@ def nearest_fit(
         tried = np.tile(best, (1 + len(moves), 1))
         tried[1:, free] += lengths.reshape(-1, 1) * moves
         tried = tried.clip(-_FURTHEST, _FURTHEST)
-        costs = nearness * np.sum((tried - fit.mean) ** 2, axis=1)
-        found = _residuals(terms, [tried[:, term.entries] for term in terms])
-        costs += sum(np.sum(r**2, axis=1) / s.noise for r, s in zip(found, fit.slopes, strict=True))
+        costs = nearness * np.sum((tried - fit.mean) ** 2, axis=1) + misses(terms, fit, tried)
         best = tried[costs.argmin()]
     return best
 
 
+def misses(terms: Sequence[Term], fit: Fit, scores: np.ndarray) -> np.ndarray:
+    """(k,) the sum of the squared residuals at `scores` (k, d), against the noise of a `fit`."""
+    found = _residuals(terms, [scores[:, term.entries] for term in terms])
+    return np.hstack([r**2 / s.noise for r, s in zip(found, fit.slopes, strict=True)]).sum(axis=1)
+
+
 def _regressions(
-    terms: Sequence[Term], mean: np.ndarray, covariance: np.ndarray, both_ways: bool = True
+    terms: Sequence[Term],
+    mean: np.ndarray,
+    covariance: np.ndarray,
+    round_: int,
+    both_ways: bool = True,
 ) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """Each term's mean residuals, gradient and leftover covariance, under a Gaussian."""
     roots = [np.linalg.cholesky(covariance[np.ix_(each.entries, each.entries)]) for each in terms]
-    designs = [_design(len(each.entries), both_ways) for each in terms]
+    designs = [_design(len(each.entries), round_, both_ways) for each in terms]
     points = [
         mean[term.entries] + design @ root.T
         for term, design, root in zip(terms, designs, roots, strict=True)
@@ -193,10 +209,10 @@ def _regressions(
 
 
 @cache
-def _design(size: int, both_ways: bool) -> np.ndarray:
+def _design(size: int, round_: int, both_ways: bool) -> np.ndarray:
     """(points, size) with a mean of exactly 0 and a covariance of exactly 1, in whole batches."""
     count = -(-(size + 1) // 16) * 16
-    columns = np.c_[np.ones(count), np.random.default_rng(0).normal(size=(count, size))]
+    columns = np.c_[np.ones(count), np.random.default_rng(round_).normal(size=(count, size))]
     design = np.linalg.qr(columns)[0][:, 1:] * count**0.5
     return np.vstack([design, -design]) if both_ways else design
 

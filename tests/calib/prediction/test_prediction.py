@@ -165,8 +165,9 @@ def test_a_bad_request_is_refused(blocked, arguments, message):
         calib.predict(blocked, **arguments)
 
 
-def test_a_calibration_without_a_posterior_needs_its_ecg(coarse_patient, blocked, paced):
-    again = calib.predict(replace(blocked, samples=None), "biv")
+def test_a_calibration_without_a_posterior_needs_its_ecg(coarse_patient, tree_beats, paced):
+    ecg = twelve_leads(tree_beats["left_block"]["signals"])
+    again = calib.predict(calib.calibrate(ecg, coarse_patient, method="regression"), "biv")
     assert "worked out" in again.warnings[0]
     assert again.qrs_ms.value == pytest.approx(paced["biv"].qrs_ms.value, abs=1)
     with pytest.raises(InputError, match="Calibrate again with the patient's ECG"):

@@ -100,14 +100,13 @@ def test_missing_leads_widen_the_answer(coarse_patient, measured, found):
 def test_known_scar_is_late(coarse_patient):
     scarred = np.isin(aha_segments(coarse_patient.heart), (5, 6, 11, 12))
     patient = forward.make_patient(with_scar(coarse_patient.heart, scarred, 0.1, []))
-    beat = forward.simulate(patient, forward.Conduction(700, 2500, 2500), tissue="eikonal")
+    beat = forward.HeartModel(patient).simulate(calib.Population().typical)
     known, unknown = (
         infer(each, calib.measure(beat.ecg), pattern="normal").activation_mean_ms
         for each in (patient, coarse_patient)
     )
-    delays = known - unknown
-    assert delays[scarred].mean() > delays[~scarred].mean() + 10
-    assert np.std(known - beat.activation_ms) < np.std(unknown - beat.activation_ms)
+    assert known[scarred].mean() > known[~scarred].mean() + 10
+    assert np.std(known - beat.activation_ms) < 0.8 * np.std(unknown - beat.activation_ms)
 
 
 def test_a_negated_ecg_is_implausible(coarse_patient, measured, found):
