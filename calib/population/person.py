@@ -50,7 +50,7 @@ _UNLEARNED: dict[str, tuple[float, float]] = {
     # Of a branch that is blocked at all. One in six is then reached before the muscle's wave is.
     **{f"{name}_block_ms": (110, 0.7) for name in BLOCKS},
     # From one cell to a patch.
-    "source_mm": (1.5, 1.3),
+    "source_mm": (1.8, 1.3),
     # Wider than in health, since T waves are often not normal. Late muscle recovers sooner.
     "apd_ms": (300, 0.25),
     **{name: (PARAMETERS[name].median, 30) for name in GRADIENTS},

@@ -11,7 +11,7 @@ from forward.physiology.coarse import CoarseHeart
 # All are judgements, which experiments/fitting/catheter_maps.py puts to the test.
 # Neighbouring points share the model's errors, so more of them than this add nothing.
 _MOST_POINTS = 300
-_NOISE_MS = 3.0
+_NOISE_MS = 4.0
 # Some points of any map are wrongly annotated. One is left out if it differs from most of its
 # nearest ones by more than this, and the time that slow muscle needs between them.
 _NEIGHBOURS, _SLACK_MS, _SLOW_M_S = 5, 15.0, 0.5

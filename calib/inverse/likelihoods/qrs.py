@@ -17,7 +17,7 @@ _INSIDE = (_PHASES >= 0) & (_PHASES <= 1)
 _WHITE, _LAG_MS = 0.02, 3.0
 # How closely the onset and the offset are held, and the error in those units beyond which one is
 # distrusted. Leads are compared from the onset, so a small miss of it spoils them all.
-_LIMITS_MS, _OUTLIER = np.array([0.6, 1.5]), 4.0
+_LIMITS_MS, _OUTLIER = np.array([0.6, 1.5]), 12.0
 # The same for the frontal axis, which clinicians read first.
 _AXIS_DEG = 5.0
 _HEXAXIAL = np.exp(1j * np.radians([0, 60, 120, -150, -30, 90])) * np.repeat([1, 0.75**0.5], 3)

@@ -39,39 +39,48 @@ class Replay(NamedTuple):
     runs: int = 1
 
 
+class _Run(NamedTuple):
+    """A `replay`, its squared misses, and its residuals less those of the coarse model."""
+
+    cost: float
+    offsets: list[np.ndarray]
+    replay: Replay
+
+
 def replay(heart: HeartModel, account: Account, backend: Backend) -> Replay:
     """The heart nearest the posterior's mean that fits, as the lattice runs it.
 
     The lattice differs a little from the coarse model, so that difference is fitted too.
     """
-    explanation, tried = account.explanation, []
-    foreseen = 0.0
-    scores = rounds.nearest_fit(account.terms(), account.fit, account.fit.mean, _HELD, steps=3)
-    while True:
-        # A lattice starts from whole patches, and its clock with them.
-        records = [x.changed(source_mm=FOCUS_RADIUS_MM) for x in account.records(scores[None])]
-        patient, beats = _on_lattice(heart, records, backend)
-        cost, offsets, gains = 0.0, [], []
-        for beat, (record, simulation) in enumerate(zip(records, beats, strict=True)):
-            coarse = explanation.simulated(beat, scores[None, explanation.entries[beat]])
-            fine = Simulated.of(simulation, heart.engine.coarse, coarse.signals.shape[2])
-            own, gain = without_gains(record)[1], 1.0
-            fine.signals[:] *= np.repeat([*own.values()], [2, 6])[:, None]
-            likelihoods = account.likelihoods[beat]
-            if isinstance(likelihoods[0], QrsLikelihood):
-                gain = likelihoods[0].aligned(fine)[2].item()
-            found, expected = (
-                np.hstack([x.residuals(y) for x in likelihoods]) for y in (fine, coarse)
-            )
-            cost += np.sum(found**2) / account.fit.slopes[beat].noise
-            offsets.append(found - expected)
-            gains.append({group: gain * each for group, each in own.items()})
-        tried.append((cost, Replay(patient, records, beats, gains)))
-        if cost < _AS_FORESEEN * foreseen or len(tried) == _MOST_RUNS:
-            return min(tried, key=lambda each: each[0])[1]._replace(runs=len(tried))
-        terms = account.terms(offsets)
-        scores = rounds.nearest_fit(terms, account.fit, scores, _HELD, steps=2)
-        foreseen = rounds.misses(terms, account.fit, scores[None]).item()
+    terms, scores, tried = account.terms(), account.fit.mean, list[_Run]()
+    while len(tried) < _MOST_RUNS:
+        scores = rounds.nearest_fit(terms, account.fit, scores, _HELD, steps=2 if tried else 3)
+        foreseen = rounds.misses(terms, account.fit, scores[None]).item() if tried else 0.0
+        tried.append(run := _run(heart, account, scores, backend))
+        if run.cost < _AS_FORESEEN * foreseen:
+            break
+        terms = account.terms(run.offsets)
+    return min(tried, key=lambda each: each.cost).replay._replace(runs=len(tried))
+
+
+def _run(heart: HeartModel, account: Account, scores: np.ndarray, backend: Backend) -> _Run:
+    # A lattice starts from whole patches, and its clock with them.
+    records = [x.changed(source_mm=FOCUS_RADIUS_MM) for x in account.records(scores[None])]
+    patient, beats = _on_lattice(heart, records, backend)
+    explanation, cost, offsets, gains = account.explanation, 0.0, [], []
+    for beat, (record, simulation) in enumerate(zip(records, beats, strict=True)):
+        coarse = explanation.simulated(beat, scores[None, explanation.entries[beat]])
+        fine = Simulated.of(simulation, heart.engine.coarse, coarse.signals.shape[2])
+        own, gain = without_gains(record)[1], 1.0
+        fine.signals[:] *= np.repeat([*own.values()], [2, 6])[:, None]
+        likelihoods = account.likelihoods[beat]
+        if isinstance(likelihoods[0], QrsLikelihood):
+            gain = likelihoods[0].aligned(fine)[2].item()
+        found, expected = (np.hstack([x.residuals(y) for x in likelihoods]) for y in (fine, coarse))
+        cost += np.sum(found**2) / account.fit.slopes[beat].noise
+        offsets.append(found - expected)
+        gains.append({group: gain * each for group, each in own.items()})
+    return _Run(cost, offsets, Replay(patient, records, beats, gains))
 
 
 def without_gains(records: Records) -> tuple[Records, dict[str, float]]:

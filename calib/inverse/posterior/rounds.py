@@ -28,6 +28,8 @@ _SHARES = (0.7, 0.7, 0.7, 0.7, 0.7, 0.5, 0.35, 0.27)
 _CURVED = 0.05
 # How firmly `nearest_fit` is held to the mean, beside the prior's own hold of 1.
 _NEARNESS = 0.4
+# Its slopes are taken over this share of the posterior's width.
+_NEARBY = 0.2
 # A score beyond this is only the overshoot of a step.
 _FURTHEST = 6.0
 
@@ -163,9 +165,9 @@ def nearest_fit(
     """
     best, free = start, np.setdiff1d(np.arange(len(start)), held)
     dampings, lengths = np.meshgrid([0, 1, 4, 16, 64], [1, 0.6, 0.3])
-    for _ in range(steps):
+    for step in range(steps):
         precision, pull = nearness * np.eye(len(best)), nearness * (fit.mean - best)
-        regressions = _regressions(terms, best, 0.2**2 * fit.covariance, 0, both_ways=False)
+        regressions = _regressions(terms, best, _NEARBY**2 * fit.covariance, step, both_ways=False)
         for term, slope, (middle, gradient, _) in zip(terms, fit.slopes, regressions, strict=True):
             precision[np.ix_(term.entries, term.entries)] += gradient @ gradient.T / slope.noise
             pull[term.entries] -= gradient @ middle / slope.noise

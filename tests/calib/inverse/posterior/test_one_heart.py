@@ -5,6 +5,7 @@ import shutil
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import calib
 import forward
@@ -184,9 +185,9 @@ def test_a_table_of_beats_reaches_calibrate_and_a_cohort(person, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("paced_at", ["biv", "lbb", "his"])
-def test_a_named_pacing_is_fitted_with_its_own_stimuli(coarse_patient, fitted, paced_at):
+def test_a_named_pacing_is_fitted_with_its_own_stimuli(patient, fitted, paced_at):
     ecg = fitted.simulation.ecg if paced_at == "his" else calib.predict(fitted, paced_at).ecg
-    result = calib.calibrate(ecg, coarse_patient, paced_at=paced_at)
+    result = calib.calibrate(ecg, patient, paced_at=paced_at)
     named = [each.at for each in result.samples.record().stimuli if isinstance(each.at, str)]
     assert named == {"biv": [], "lbb": ["left_bundle"], "his": ["his"]}[paced_at]
     assert (result.pattern, result.pattern_given) == (
@@ -196,17 +197,18 @@ def test_a_named_pacing_is_fitted_with_its_own_stimuli(coarse_patient, fitted, p
 
 
 @pytest.mark.slow
-def test_a_map_beside_an_ecg_makes_the_hidden_part_truer(coarse_patient, tree_beats):
+def test_a_map_beside_an_ecg_makes_the_hidden_part_truer(patient, coarse_patient, tree_beats):
     from experiments.truths.recording import twelve_leads
 
     heart, beat = coarse_patient.heart, tree_beats["sinus"]
     seen, true = heart.depth_mm[:, 0] < heart.spacing_mm, beat["activation_ms"]
     mapped = calib.ActivationMap(heart.to_patient(heart.points[seen]), true[seen] - 50)
     alone, both = (
-        calib.calibrate(twelve_leads(beat["signals"]), coarse_patient, activation_map=each)
+        calib.calibrate(twelve_leads(beat["signals"]), patient, activation_map=each)
         for each in (None, mapped)
     )
-    before, after = ((x.activation_mean_ms - true) for x in (alone, both))
+    nodes = KDTree(patient.heart.points).query(heart.points)[1]
+    before, after = ((x.activation_mean_ms[nodes] - true) for x in (alone, both))
     assert after[seen].std() < 0.75 * before[seen].std()
     assert after[~seen].std() < before[~seen].std()
     assert both.map_fit["correlation"] > 0.85 and both.lead_correlation > 0.85
