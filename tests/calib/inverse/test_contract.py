@@ -25,7 +25,9 @@ def observed(coarse_patient):
     }
 
 
-@pytest.mark.parametrize("name", METHODS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x == "activation-times")) for x in METHODS]
+)
 def test_a_method_reproduces_what_it_takes_and_refuses_the_rest(coarse_patient, observed, name):
     (truth, evidence), takes = observed, METHODS[name].takes
     result = calib.calibrate(heart=coarse_patient, method=name, **evidence[takes[-1]])
@@ -44,6 +46,7 @@ def test_a_method_reproduces_what_it_takes_and_refuses_the_rest(coarse_patient, 
 
 
 @pytest.mark.parametrize("name", ["waveform", "activation-times"])
+@pytest.mark.slow
 def test_the_posterior_covers_a_lattice_beat_with_a_conduction_system(heart_model, name):
     patient, heart = heart_model.patient, heart_model.patient.heart
     record = calib.Population().typical.replace(c_myo=600, c_lv=1200, c_rv=1400)

@@ -92,11 +92,13 @@ def test_a_slower_beat_has_slower_muscle(coarse_patient, measured, found):
     )
 
 
+@pytest.mark.slow
 def test_missing_leads_widen_the_answer(coarse_patient, measured, found):
     limbs = infer(coarse_patient, calib.measure(measured["focal"].beat[:6]), pattern="focal")
     assert limbs.origin.radius_mm > found["focal"].origin.radius_mm
 
 
+@pytest.mark.slow
 def test_known_scar_is_late(coarse_patient):
     scarred = np.isin(aha_segments(coarse_patient.heart), (5, 6, 11, 12))
     patient = forward.make_patient(with_scar(coarse_patient.heart, scarred, 0.1, []))

@@ -147,6 +147,7 @@ def test_a_map_of_a_heart_with_a_net_gives_back_all_its_velocities(heart_model):
         assert estimate.value == pytest.approx(plane_wave_speed(true), rel=0.1)
 
 
+@pytest.mark.slow
 def test_a_map_with_two_origins_gets_two_sites(coarse_patient):
     heart = coarse_patient.heart
     sites = (site_on(heart, 1, [1, 0, 0]), site_on(heart, 0, [-1, 0, 0], 20.0))
