@@ -59,7 +59,11 @@ class Slope(NamedTuple):
 
     def towards(self, other: "Slope", share: float) -> "Slope":
         """This one, moved a `share` of the way to the `other`."""
-        return Slope(*(a + share * (b - a) for a, b in zip(self, other, strict=True)))
+        return Slope(
+            self.gradient + share * (other.gradient - self.gradient),
+            self.curved + share * (other.curved - self.curved),
+            self.noise + share * (other.noise - self.noise),
+        )
 
 
 class Fit(NamedTuple):

@@ -100,12 +100,13 @@ def test_what_is_reported_is_read_off_the_samples(fitted):
 def test_the_heart_predicts_a_beat_that_it_was_not_given(person, fitted):
     at, typical = "rv_outflow_free_wall", calib.Population().typical
     true = calib.measure(ecg_of(person, at))
-    ours, usual = (
-        calib.measure(person[0].simulate(x.replace(stimuli=[forward.Stimulus(at)])).ecg)
-        for x in (fitted.samples.record(), typical)
-    )
-    assert abs(ours.qrs_ms - true.qrs_ms) < abs(usual.qrs_ms - true.qrs_ms) / 2
-    assert beat_correlation(true.beat, ours.beat, true.qrs_ms) > 0.85
+    # The central sample makes up for the lattice, which is slow at 3 mm, so the others are paced.
+    hearts = typical, *map(fitted.samples.record, range(1, 32))
+    beats = person[0].sweep(x.replace(stimuli=[forward.Stimulus(at)]) for x in hearts)
+    usual, *ours = (calib.measure(each.ecg) for each in beats)
+    error_ms = np.median([each.qrs_ms for each in ours]) - true.qrs_ms
+    assert abs(error_ms) < abs(usual.qrs_ms - true.qrs_ms) / 2
+    assert np.median([beat_correlation(true.beat, x.beat, true.qrs_ms) for x in ours]) > 0.85
 
 
 def test_the_folder_has_each_beat_and_replays_any_sample(fitted, folder, tmp_path):
