@@ -36,6 +36,8 @@ def score(case, fit):
         "r": np.corrcoef(mean, case.activation_ms)[0, 1],
         "rms": np.sqrt(np.mean(errors**2)),
         "covered": np.mean(np.abs(errors) <= 1.645 * fit["sd_ms"][nodes]),
+        "late": errors.mean(),
+        "shape": np.mean(np.abs(errors - errors.mean()) <= 1.645 * fit["sd_ms"][nodes]),
         "pattern": fit["pattern"] == pattern_of(case),
         "factor": myo["high"] / myo["low"],
         "map": mean,
@@ -77,7 +79,7 @@ def scored(cases, given):
 def tabulate(cases, scores):
     header(
         *("Truth", "Beats", "Estimate", "Map r", "RMS, ms", "Covered", "Origin, mm", "In radius"),
-        *("cMyo covered", "Pattern", "cMyo's factor"),
+        *("cMyo covered", "Pattern", "cMyo's factor", "Late by, ms", "Covered without that"),
     )
     groups = defaultdict(list)
     for case, each in zip(cases, scores, strict=True):
@@ -86,7 +88,11 @@ def tabulate(cases, scores):
     columns = [("r", np.median, ".2f"), ("rms", np.median, ".1f"), ("covered", np.mean, ".0%")]
     columns += [("origin", np.median, ".0f")]
     columns += [(key, np.mean, ".0%") for key in ("radius", "speed", "pattern")]
-    columns += [("factor", np.median, ".2f")]
+    columns += [
+        ("factor", np.median, ".2f"),
+        ("late", np.median, "+.0f"),
+        ("shape", np.mean, ".0%"),
+    ]
     for (truth, kind), own in groups.items():
         for estimate in own[0]:
             cells = []
