@@ -1,4 +1,4 @@
-"""The QRS duration that training sets and predictions use, against `measure` and the activation.
+"""The QRS duration that the posterior's training sets use, against `measure` and the activation.
 
     python -m experiments.ecg.simulated_limits
 
