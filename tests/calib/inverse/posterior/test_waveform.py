@@ -66,8 +66,7 @@ def test_a_real_block_delays_its_own_ventricle(data, patient, record, sign):
     result = calib.calibrate(calib.read_ecg(data / "ecg/chapman" / record), patient)
     assert sign * result.simulation.lv_delay_ms > 10
     assert sign * result.indices["lv_delay_ms"].value > 10
-    # JS00025 is a left block with an axis of +105°. It is rare, and the fit may say so.
-    assert {each.kind for each in result.doubts} <= ({"implausible"} if "025" in record else set())
+    assert result.status == "ok" and not result.doubts
     assert result.lead_correlation > 0.85
 
 
