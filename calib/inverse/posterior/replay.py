@@ -72,7 +72,7 @@ def _run(heart: HeartModel, account: Account, scores: np.ndarray, backend: Backe
         coarse = explanation.simulated(beat, scores[None, explanation.entries[beat]])
         fine = Simulated.of(simulation, heart.engine.coarse, coarse.signals.shape[2])
         own, gain = without_gains(record)[1], 1.0
-        fine.signals[:] *= np.repeat([*own.values()], [2, 6])[:, None]
+        fine.signals[:] *= by_lead(own)[:, None]
         likelihoods = account.likelihoods[beat]
         if isinstance(likelihoods[0], QrsLikelihood):
             gain = likelihoods[0].aligned(fine)[2].item()
@@ -83,13 +83,18 @@ def _run(heart: HeartModel, account: Account, scores: np.ndarray, backend: Backe
     return _Run(cost, offsets, Replay(patient, records, beats, gains))
 
 
+def by_lead(gains: dict[str, float]) -> np.ndarray:
+    """(8,) the `limb` and `chest` gains for leads I, II and V1 to V6."""
+    return np.repeat([gains["limb"], gains["chest"]], [2, 6])
+
+
 def without_gains(records: Records) -> tuple[Records, dict[str, float]]:
     """`records` without the first one's mean `limb` and `chest` gains, and those gains."""
     leads = (
         records.columns(*_GAINS) * records.columns("gain", "recording_gain").prod(axis=1)[:, None]
     )
     gains = {name: float(np.exp(np.log(leads[0, own]).mean())) for name, own in _GROUPS.items()}
-    leads /= np.repeat([*gains.values()], [2, 6])
+    leads /= by_lead(gains)
     changes = dict(zip(_GAINS, leads.T.clip(0.1, 10), strict=True))
     return records.changed(gain=1, recording_gain=1, **changes), gains
 

@@ -20,7 +20,7 @@ from calib.inverse.likelihoods.qrs import QrsLikelihood
 from calib.inverse.likelihoods.t_wave import TWaveLikelihood, t_correlation
 from calib.inverse.posterior import rounds
 from calib.inverse.posterior.coupled_cells import SAMPLES, Activated, CoupledCells
-from calib.inverse.posterior.replay import Replay
+from calib.inverse.posterior.replay import Replay, by_lead
 from calib.inverse.posterior.samples import Samples
 from calib.inverse.posterior.summaries import maps_of
 from calib.population.person import RECOVERY, PersonPrior
@@ -124,7 +124,7 @@ def _attempts(
     assert measured.qt_ms is not None
     beat, centre = central.beats[0], Activated.of(engine, central.records[0])
     likelihood = TWaveLikelihood(measured, QrsLikelihood(measured, prior.population.residuals))
-    gains, apd_ms = np.repeat([*central.gains[0].values()], [2, 6]), measured.qt_ms - _UNDER_QT_MS
+    gains, apd_ms = by_lead(central.gains[0]), measured.qt_ms - _UNDER_QT_MS
 
     def record_of(scores: np.ndarray) -> Records:
         return _with_cells(prior, centre.records, scores[None])
